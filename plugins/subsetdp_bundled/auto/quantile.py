@@ -1,0 +1,157 @@
+"""Private quantiles over all doubles: one alone, or several for one budget."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+import subsetdp as sdp
+from subsetdp.authoring import (
+    REST,
+    Column,
+    Context,
+    Law,
+    RowsBar,
+    Share,
+    Unimodal,
+    as_level,
+    from_ordinal,
+    to_ordinal,
+)
+from subsetdp_bundled.auto.doubles import Doubles
+from subsetdp_bundled.mechanisms.count import NoisyCount, too_few_rows
+from subsetdp_bundled.ranks import rank_score, rows_near
+
+RANK_ERROR = "the rank error: how many rows the value lies above (+) or below (-) the quantile"
+MARGIN_NATS = 12
+"""How far a target must be from the outermost row to outweigh all the doubles beyond it."""
+
+_FEWEST = 50  # Rows times epsilon. Below this no level is reliable.
+_DOUBTFUL = 300  # The first count's noise is 50, so it cannot tell less than this from _FEWEST.
+
+
+def candidates(context: Context) -> Doubles:
+    """Return the base measure for these public limits."""
+    return Doubles(context.limits, favour_ends=context.bounds is not None)
+
+
+def quantile_law(column: Column, q: Fraction, epsilon: Fraction, measure: Doubles) -> Law:
+    """Weigh each double by its rank error from q times the number of rows.
+
+    Privacy: epsilon-DP for adding or removing one row. An added row raises a count by 0 or 1 and
+    the target by q, so the error moves by at most s = max(q, 1 - q). The weight is
+    exp(-epsilon * error / (2 s)). Neither the number of rows nor the target is rounded.
+    """
+    unit, target = q.denominator, q.numerator * column.count()
+    rate = epsilon / (2 * max(q.numerator, unit - q.numerator))
+
+    def scores(ordinals: Sequence[int]) -> list[int]:
+        below, at_most = column.ranks([from_ordinal(ordinal) for ordinal in ordinals])
+        pairs = zip(below.tolist(), at_most.tolist(), strict=True)
+        return [rank_score(b * unit, a * unit, target) for b, a in pairs]
+
+    return Unimodal(measure, scores, rate, hints(column, target / unit, 1 / float(rate * unit)))
+
+
+def hints(column: Column, rank: float, scale: float) -> list[int]:
+    """Give the doubles just outside the rows near a rank, which is where scores change."""
+    if not column.count():
+        return []
+    [middle] = column.at([min(int(rank), column.count() - 1)]).tolist()
+    near = rows_near(column, rank, scale)
+    below = [to_ordinal(x) - 1 for x in near if x <= middle]
+    return below + [to_ordinal(x) + 1 for x in near if x >= middle]
+
+
+def published(ordinal: int, context: Context) -> float:
+    """Turn a drawn double into a value, rounded to the resolution if there is one."""
+    value = from_ordinal(ordinal)
+    if context.resolution is None:
+        return value
+    multiple = round(Fraction(value) / context.resolution) * context.resolution
+    return min(max(float(multiple), context.limits[0]), context.limits[1])
+
+
+def reachable(q: Fraction, rows: float, context: Context) -> Fraction:
+    """Move a level inwards until about `rows` rows lie beyond it, going by the noisy count.
+
+    Past the outermost row every double has the same loss, so a target near it gives wild values.
+    """
+    if "count" not in context.noisy:
+        return q
+    edge = rows / max(context.noisy["count"], 2 * rows)
+    if edge <= q <= 1 - edge:
+        return q
+    inset = Fraction(math.ceil(edge * 2**40), 2**40)
+    return inset if q < edge else 1 - inset
+
+
+def shortage(moved: bool, needed: float, context: Context) -> str | None:
+    """Warn, from the noisy count, if there are too few rows for any level or for these ones."""
+    if "count" not in context.noisy:
+        return None
+    if warning := too_few_rows(context.noisy["count"], _FEWEST / float(context.epsilon)):
+        return warning
+    if not moved:
+        return None
+    return (
+        f"Too few rows lie beyond the level for this epsilon (roughly {needed:,.0f} are needed), "
+        "so a level nearer the median was estimated. Raise epsilon or add rows."
+    )
+
+
+@attrs.frozen
+class PrivateQuantile(sdp.Mechanism):
+    """Release the quantile at level `q`. After a noisy `count`, it also guards extreme levels.
+
+    Privacy: see `quantile_law`. The level depends on the rows only through the noisy count.
+    """
+
+    q: Fraction = attrs.field(converter=as_level, repr=lambda q: f"{float(q):g}")
+
+    def rows_needed(self, epsilon: Fraction, context: Context) -> float:
+        """Leave the margin beyond the level."""
+        tail = float(min(self.q, 1 - self.q)) or 0.01
+        return max(self._margin(epsilon) / tail, _FEWEST / float(epsilon))
+
+    def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
+        """Aim at the reachable level."""
+        level = reachable(self.q, self._margin(epsilon), context)
+        return quantile_law(column, level, epsilon, candidates(context))
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Give the double, and say if the level had to move."""
+        margin = self._margin(epsilon)
+        level = reachable(self.q, margin, context)
+        offset = float(level - self.q) * max(context.noisy.get("count", 0), 0)
+        return {
+            "value": published(draw, context),
+            "error_bar": RowsBar(float(2 * max(level, 1 - level) / epsilon), RANK_ERROR, offset),
+            "warning": shortage(level != self.q, margin, context),
+        }
+
+    def _margin(self, epsilon: Fraction) -> float:
+        return float(MARGIN_NATS * 2 * max(self.q, 1 - self.q) / epsilon)
+
+
+def _recount(context: Context) -> Fraction:
+    doubtful = context.noisy["count"] * context.epsilon < _DOUBTFUL
+    return context.epsilon if doubtful else Fraction(0)
+
+
+def counting_stages() -> list[sdp.Stage]:
+    """Count cheaply, and again with less noise only if the rows may be too few."""
+    again = Share("1/10 of epsilon if rows seem few", _recount, most=Fraction(1, 10))
+    return [
+        sdp.Stage("count", NoisyCount(), Fraction(1, 50)),
+        sdp.Stage("recount", NoisyCount(), again),
+    ]
+
+
+def quantile_stages(q: Fraction) -> list[sdp.Stage]:
+    """Assemble the default method for one quantile."""
+    return [*counting_stages(), sdp.Stage("estimate", PrivateQuantile(q), REST)]
