@@ -1,0 +1,10 @@
+"""Read columns from files as people save them.
+
+Reading is the data holder's side of the privacy boundary: it happens before any
+budget is spent, and a complaint names the row at fault but never a value in it.
+"""
+
+from subsetdp.files.request import FileError, ReadOptions
+from subsetdp.files.table import Table, open_table
+
+__all__ = ["FileError", "ReadOptions", "Table", "open_table"]

@@ -1,0 +1,39 @@
+"""Connect to DuckDB, and keep users' text as text in its SQL."""
+
+import glob
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+
+def connect(scratch: Path) -> "DuckDBPyConnection":
+    """Open a database that downloads nothing, prints nothing and spills only into `scratch`."""
+    import duckdb  # Slow to import, and only files need it.
+
+    connection = duckdb.connect(
+        config={
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "temp_directory": str(scratch / "spill"),
+        }
+    )
+    # Its progress bar would show how large the data is.
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+def identifier(name: str) -> str:
+    """Quote a column name."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """Quote a string."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def file_literal(path: Path) -> str:
+    """Quote a path to read, which DuckDB would otherwise take as a glob."""
+    return literal(glob.escape(str(path)))
