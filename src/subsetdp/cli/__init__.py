@@ -1,0 +1,23 @@
+"""The `subsetdp` command. Importing it loads no plugin and no file reader."""
+
+import click
+
+from subsetdp.cli import plugins, releases
+from subsetdp.cli.failures import ReportingGroup
+
+__all__ = ["main"]
+
+
+@click.group(
+    cls=ReportingGroup,
+    commands=[*releases.COMMANDS, plugins.plugins],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="subsetdp")
+def main() -> None:
+    """Release differentially private statistics of a file. No bounds are needed.
+
+    \b
+    Example:
+      subsetdp mean people.csv --column income --epsilon 1
+    """

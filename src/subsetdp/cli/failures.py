@@ -1,0 +1,99 @@
+"""Turn failures into one message and a documented exit code."""
+
+import enum
+import os
+import re
+import signal
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from subsetdp._errors import BudgetExceededError
+from subsetdp.files import FileError
+
+
+class Exit(enum.IntEnum):
+    """The exit codes besides 0."""
+
+    FAILED = 1
+    USAGE = 2
+    FILE = 3
+    BUDGET = 4
+    LEDGER = 5
+    PLUGIN = 6
+    INTERRUPTED = 130
+
+
+class Failure(click.ClickException):
+    """A message for standard error, and the code to exit with."""
+
+    def __init__(self, message: str, code: Exit) -> None:
+        super().__init__(message)
+        self.exit_code = code  # type: ignore[misc]  # Declared per class, read per instance.
+
+
+class ReportingGroup(click.Group):
+    """A group whose commands never end in a traceback, unless SUBSETDP_DEBUG is set."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Run the chosen command."""
+        try:
+            with _plain_warnings(), _terminate_as_interrupt():
+                return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if os.environ.get("SUBSETDP_DEBUG"):
+                raise
+            raise _explain(error) from None
+
+
+def _explain(error: BaseException) -> Failure:
+    notes = getattr(error, "__notes__", [])
+    charged = any("charge stands" in note for note in notes)
+    if isinstance(error, KeyboardInterrupt):
+        message, code = "Interrupted.", Exit.INTERRUPTED
+    elif charged or not isinstance(error, ValueError | TypeError | ImportError):
+        # Text from a backend or a plugin that failed on the rows may quote one.
+        message = f"{type(error).__name__}. Set SUBSETDP_DEBUG=1 for details, which may show data."
+        code = Exit.FAILED
+    elif isinstance(error, FileError):
+        message, code = str(error), Exit.FILE
+    elif isinstance(error, BudgetExceededError):
+        message, code = str(error), Exit.BUDGET
+    else:
+        message, code = _as_flags(str(error)), Exit.USAGE
+    return Failure("\n".join([message, *notes]), code)
+
+
+def _as_flags(message: str) -> str:
+    """Turn the library's advice, such as bounds=(0, 9), into flags."""
+    message = re.sub(r"\bbounds=\(([^,()]+), ([^,()]+)\)", r"--bounds \1 \2", message)
+    return re.sub(r"\bmethod=['\"]([\w-]+)['\"]", r"--method \1", message)
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        click.echo(f"Warning: {message}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Unwind on SIGTERM too, so that no snapshot of the data is left on disk."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,140 @@
+"""Print releases as a table, JSON or CSV."""
+
+import csv
+import io
+import json
+import math
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import attrs
+import click
+
+from subsetdp._intervals import Interval
+from subsetdp._release import Release
+
+_SEEDED = "A seed was used, so this is not private."
+_CSV_FIELDS = ["value", "low", "high", "interval_unit", "confidence", "epsilon", "delta"]
+
+
+@attrs.frozen
+class Result:
+    """A release, and its group if there are groups."""
+
+    release: Release
+    key: str | None = None
+
+
+def print_json(results: Sequence[Result], confidence: float, *, single: bool) -> None:
+    """Print each release's `to_dict()`, in a list unless `single`."""
+    items = [
+        ({} if result.key is None else {"key": result.key}) | result.release.to_dict(confidence)
+        for result in results
+    ]
+    echo_json(items[0] if single else items)
+
+
+def echo_json(value: object) -> None:
+    """Print strict JSON, which has null where Python has infinities and NaN."""
+    strict = json.loads(json.dumps(value), parse_constant=lambda _: None)
+    click.echo(json.dumps(strict, indent=2))
+
+
+def print_csv(results: Sequence[Result], confidence: float, by: str | None) -> None:
+    """Print one row a release, in UTF-8, with text that no spreadsheet runs as a formula."""
+    rows: list[Sequence[object]] = [
+        [by] * bool(by) + ["statistic", *_CSV_FIELDS, "notes", "warnings"]
+    ]
+    for result in results:
+        release, bar = result.release, result.release.interval(confidence)
+        ends = [bar.low, bar.high, bar.unit, bar.confidence] if bar else [None] * 4
+        row = [release.statistic, release.value, *ends, release.epsilon, float(release.cost.delta)]
+        row += [" ".join(release.notes), " ".join(_warnings(release))]
+        rows.append([result.key, *row] if by else row)
+    text = io.StringIO()
+    # Quoting all text keeps a key whole in a spreadsheet that splits on semicolons or tabs.
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerows([_inert(cell) for cell in row] for row in rows)
+    click.echo(text.getvalue().encode(errors="replace"), nl=False)
+
+
+def _inert(cell: object) -> object:
+    if not isinstance(cell, str):
+        return cell
+    start = unicodedata.normalize("NFKC", cell)
+    risky = start.startswith(("\t", "\r", "\n")) or start.lstrip().startswith(tuple("=+-@"))
+    return f"'{cell}" if risky else cell
+
+
+def print_table(results: Sequence[Result], confidence: float, by: str | None) -> None:
+    """Print aligned columns, and under them what is needed to read them, each thing once."""
+    level = f"{100 * confidence:.10g}%"
+    rows = [[by or "", "statistic", "value", f"{level} interval", "warning"]]
+    footnotes: dict[str, int] = {}
+    notes: dict[str, None] = {}
+    for result in results:
+        release, bar = result.release, result.release.interval(confidence)
+        marks = [footnotes.setdefault(text, len(footnotes) + 1) for text in release.warnings]
+        value, ends = _figures(release.value, bar)
+        flags = " ".join(f"[{mark}]" for mark in marks)
+        rows.append([result.key or "", release.statistic, value, ends, flags])
+        notes.update(dict.fromkeys(release.notes))
+        if bar:
+            notes[f"An interval{' in rows' * (bar.unit == 'rows')} covers {bar.covers}."] = None
+    used = [index for index in range(5) if any(row[index] for row in rows[1:])]
+    lines = aligned([[row[index] for index in used] for row in rows], right={"value"})
+    if results:
+        first = results[0].release
+        lines += ["", f"Spent {first.cost}.", *notes, *[f"Warning: {_SEEDED}"] * first.seeded]
+    lines += [f"Warning [{mark}]: {text}" for text, mark in footnotes.items()]
+    echo_lines(lines)
+
+
+def _warnings(release: Release) -> list[str]:
+    return [*release.warnings, *[_SEEDED] * release.seeded]
+
+
+def _figures(value: float, bar: Interval | None) -> tuple[str, str]:
+    """Show a value to three digits of its error bar's width, or in full if it has no such bar."""
+    if bar is None:
+        return f"{value:.12g}", ""
+    if bar.unit == "rows":
+        return f"{value:.12g}", f"{bar.low:+.0f} to {bar.high:+.0f} rows"
+    width = bar.high - bar.low
+    places = 2 - math.floor(math.log10(width)) if 0 < width < math.inf else None
+    shown, low, high = (
+        f"{number if places is None else round(number, max(places, 0)) + 0.0:.15g}"
+        for number in (value, bar.low, bar.high)
+    )
+    return shown, f"{low} to {high}"
+
+
+def aligned(rows: Sequence[Sequence[str]], right: Iterable[str] = ()) -> list[str]:
+    """Lay out a header and its rows. Columns whose heading is in `right` align that way."""
+    cells = [[_printable(cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    lines = []
+    for row in cells:
+        padded = []
+        for heading, cell, width in zip(rows[0], row, widths, strict=True):
+            gap = " " * (width - _width(cell))
+            padded.append(gap + cell if heading in right else cell + gap)
+        lines.append("  ".join(padded).rstrip())
+    return lines
+
+
+def echo_lines(lines: Iterable[str]) -> None:
+    """Print text, escaping what the terminal's encoding lacks: the budget is already spent."""
+    encoding = sys.stdout.encoding or "utf-8"
+    click.echo("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _printable(text: str) -> str:
+    """Escape control characters, so that a key cannot move the cursor or forge a row."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def _width(text: str) -> int:
+    visible = (char for char in text if not unicodedata.combining(char))
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in visible)
