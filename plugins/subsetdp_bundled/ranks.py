@@ -20,6 +20,11 @@ def rows_near(column: Column, rank: float, scale: float) -> list[float]:
     return sorted(set(column.at(positions).tolist()))
 
 
-def rank_score(below: int, at_most: int, rank: int) -> int:
-    """Measure how far a point's ranks, `below` to `at_most`, lie above (+) or below (-) `rank`."""
-    return max(below - rank, 0) + min(at_most - rank, 0)
+def rank_score(below: int, at_most: int, rank: int, depth: int = 0) -> int:
+    """Measure how far a point's ranks, `below` to `at_most`, lie above (+) or below (-) `rank`.
+
+    `depth` is added to the distance of every point but the tie that holds `rank` inside it.
+    """
+    if below >= rank:
+        return below - rank + depth
+    return at_most - rank - depth if at_most <= rank else 0

@@ -15,7 +15,7 @@ _DECADES = range(-300, 301)
 _BINADE = 2**52
 
 # Mass goes to the decimals of 1, 2, ... 15 significant digits and to all doubles in these parts.
-_BY_LENGTH = (32, 32, 32, 24, 16, 8, 6, 4, 2, 2, 1, 1, 1, 1, 1)
+_BY_LENGTH = (16, 24, 24, 20, 12, 6, 4, 3, 2, 2, 1, 1, 1, 1, 1)
 _ANY_DOUBLE = 16
 _NEGATIVE, _POSITIVE = 1, 4
 _ZERO, _EACH_BOUND = 8, 32  # These get one part in so many.
@@ -102,6 +102,7 @@ class Doubles:
     """
 
     def __init__(self, limits: tuple[float, float], *, favour_ends: bool = False) -> None:
+        self.limits = limits
         self.first, self.last = map(to_ordinal, limits)
         self._magnitudes = _magnitudes()
         total = self._spread_below(self.last + 1) - self._spread_below(self.first)

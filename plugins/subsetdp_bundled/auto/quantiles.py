@@ -83,7 +83,7 @@ class SplitRound(sdp.Mechanism):
         cuts = {**ends, **context.noisy.get("cuts", {})}
         return Independent(
             _stretch_law(
-                column,
+                column.clip(*doubles.limits),
                 _Cuts(doubles, cuts[left], cuts[right]),
                 _along(levels, left, middle, right),
                 epsilon,
@@ -172,13 +172,18 @@ def _stretch_law(
     target = start * unit + q.numerator * (stop - start)
     rate = epsilon / (2 * max(q.numerator, unit - q.numerator) * _PARTS)
 
-    def scores(indices: Sequence[int]) -> list[int]:
-        return [
-            rank_score(below * unit, at_most * unit, target) if final else rank * unit - target
-            for below, rank, at_most in ranks(indices)
-        ]
+    def whole(below: int, _: int, at_most: int) -> tuple[int, int]:
+        # Only the part of a tie that lies within this stretch may count.
+        return min(max(below, start), stop) * unit, min(max(at_most, start), stop) * unit
 
-    near = quantile.hints(column, target / (unit * _PARTS), 1 / float(rate * unit * _PARTS))
+    middle, near = quantile.landmarks(column, target, unit * _PARTS, rate)
+    depth = quantile.tie_depth(*whole(*ranks([middle * _PARTS])[0]), target)
+
+    def scores(indices: Sequence[int]) -> list[int]:
+        if final:
+            return [rank_score(*whole(*found), target, depth) for found in ranks(indices)]
+        return [rank * unit - target for _, rank, _ in ranks(indices)]
+
     return Unimodal(cuts, scores, rate, [o * _PARTS + end for o in near for end in (0, _PARTS - 1)])
 
 
