@@ -11,6 +11,7 @@ from subsetdp._random import Randomness
 from subsetdp._rows import Engine, Rows
 from subsetdp._stages import REST, Context, Method, Share, Transformation
 from subsetdp._transformations import Clip, Prune, Quantize
+from subsetdp.tables.groups import Grouping, GroupingEngine, Groups, Label
 
 __all__ = [
     "REST",
@@ -23,9 +24,13 @@ __all__ = [
     "ErrorBar",
     "Floats",
     "Grid",
+    "Grouping",
+    "GroupingEngine",
+    "Groups",
     "Independent",
     "Integers",
     "Interval",
+    "Label",
     "Ladder",
     "Law",
     "Measure",
