@@ -13,7 +13,7 @@ from subsetdp._column import Column
 from subsetdp._laws import Independent, Law
 from subsetdp._pipeline import Pipeline
 from subsetdp._property import Property
-from subsetdp._registry import as_property, get_method
+from subsetdp._registry import as_property, get_method, get_property
 from subsetdp._stages import Context, Mechanism, Stage
 
 
@@ -61,7 +61,23 @@ def compose(
     method: str = "auto",
 ) -> Pipeline:
     """Build the pipeline that `estimate` would run, to print, change or reuse. Nothing is spent."""
-    context = public_context(prop, epsilon, bounds, resolution)
+    return _pipeline(public_context(prop, epsilon, bounds, resolution), method)
+
+
+def quantile_pipelines(
+    context: Context, levels: tuple[Fraction, ...], method: str
+) -> list[Pipeline]:
+    """Plan increasing levels for `context.epsilon` in all: jointly if the method can, or evenly."""
+    joint = get_method(method).quantiles
+    if joint and context.limits[0] < context.limits[1]:
+        return [assemble(context, joint(context, levels), method)]
+    each = attrs.evolve(context, epsilon=context.epsilon / len(levels))
+    return [
+        _pipeline(attrs.evolve(each, prop=get_property("quantile", q=q)), method) for q in levels
+    ]
+
+
+def _pipeline(context: Context, method: str) -> Pipeline:
     recipe = get_method(method)
     if context.limits[0] == context.limits[1]:
         return assemble(context, [Stage("estimate", _Foregone(), 1)], method)

@@ -10,10 +10,10 @@ import attrs
 from subsetdp._accountant import Accountant
 from subsetdp._arguments import Number, as_level
 from subsetdp._budget import Budget
-from subsetdp._compose import assemble, compose, public_context
+from subsetdp._compose import compose, public_context, quantile_pipelines
 from subsetdp._pipeline import execute
 from subsetdp._property import Property
-from subsetdp._registry import get_method, get_property
+from subsetdp._registry import get_property
 from subsetdp._release import Release
 from subsetdp._session import session
 
@@ -106,15 +106,7 @@ def quantiles(
     levels = tuple(sorted(set(asked)))
     props = [get_property("quantile", q=level) for level in levels]
     context = public_context(props[0], epsilon, bounds, resolution)
-    joint = get_method(method).quantiles
-    if joint and context.limits[0] < context.limits[1]:
-        pipelines = [assemble(context, joint(context, levels), method)]
-    else:
-        each = context.epsilon / len(levels)
-        pipelines = [
-            compose(prop, epsilon=each, bounds=bounds, resolution=resolution, method=method)
-            for prop in props
-        ]
+    pipelines = quantile_pipelines(context, levels, method)
     cost, label = Budget(context.epsilon), f"{len(levels)} quantiles ({method})"
     with session(
         data, cost, label, accountant=accountant, seed=seed, column=column, engine=engine
