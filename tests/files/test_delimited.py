@@ -67,7 +67,7 @@ def test_ambiguous_file_is_refused_and_the_named_flag_settles_it(read, content, 
 
 
 def test_code_page_does_not_matter_outside_the_wanted_columns(read):
-    assert read(CLEAN.encode("cp1252")) == [(1234.5,), (-2.0,)]
+    assert read(CLEAN.encode("cp1252")) == [(1234.5,), (-2.0,), (None,)]
 
 
 def test_last_row_called_total_can_be_kept(read):
@@ -165,6 +165,10 @@ def test_exact_name_wins_and_twins_are_refused(read):
 def test_rows_are_counted_without_naming_a_column(read):
     for name in ("clean", "empty rows", "padded title", "decimal comma"):
         assert len(read(SAME[name], values=())) == len(ROWS)
+
+
+def test_row_with_a_missing_key_is_kept_but_an_empty_row_is_not(read):
+    assert read("a,b\nx,1\n,2\n,\n", values=(), labels=["a"]) == [("x",), (None,)]
 
 
 def test_header_alone_is_an_empty_table_but_no_header_is_an_error(read):

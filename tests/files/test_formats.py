@@ -89,7 +89,7 @@ def test_parquet_text_is_checked_like_any_text(read, tmp_path):
     path = parquet(tmp_path / "a", "SELECT unnest(['1.5', 'NA', 'x']) AS pay")
     with pytest.raises(FileError, match="row 3"):
         read(path)
-    assert read(path, na="x") == [(1.5,)]
+    assert read(path, na="x") == [(1.5,), (None,), (None,)]
 
 
 def test_parquet_dates_are_not_values(read, tmp_path):

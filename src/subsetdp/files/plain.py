@@ -47,9 +47,10 @@ def plain_query(source: Source, layout: Layout, request: Request) -> str | None:
         f"compression = '{'gzip' if source.gzipped else 'none'}', max_line_size = {MAX_LINE}, "
         "buffer_size = 8000000, strict_mode = true, hive_partitioning = false)"
     )
-    if wanted:
-        return query
-    return rf"{query} WHERE regexp_matches(concat({', '.join(cells)}), '[^\s\pZ]')"
+    # Skip empty rows. Looking at the wanted cells first spares most rows the search.
+    filled = [f"{cell} IS NOT NULL" for cell in wanted]
+    filled.append(rf"regexp_matches(concat({', '.join(cells)}), '[^\s\pZ]')")
+    return f"{query} WHERE {' OR '.join(filled)}"
 
 
 def _number(cell: str, missing: frozenset[str]) -> str:

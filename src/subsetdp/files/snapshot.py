@@ -93,11 +93,9 @@ def _tidy(
 
 def _copy(connection: "DuckDBPyConnection", query: str, request: Request, target: Path) -> None:
     names = [field.name for field in snapshot_fields(request)]
-    # A row with nothing in it tells nothing, and the readers differ on whether they skip it.
-    used = " OR ".join(f"{name} IS NOT NULL" for name in names) or "true"
     with _bounded_memory(connection):
         connection.execute(
-            f"COPY (FROM ({query}) AS cells({', '.join(names) or 'one'}) WHERE {used}) "
+            f"COPY (FROM ({query}) AS cells({', '.join(names) or 'one'})) "
             f"TO {literal(str(target))} (FORMAT parquet)"
         )
 
