@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -126,6 +126,7 @@ class PrivateQuantile(sdp.Mechanism):
     """
 
     q: Fraction = attrs.field(converter=as_level, repr=lambda q: f"{float(q):g}")
+    examples: ClassVar = ({"q": 0.9},)
 
     def rows_needed(self, epsilon: Fraction, context: Context) -> float:
         """Leave the margin beyond the level."""

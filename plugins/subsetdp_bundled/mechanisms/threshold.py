@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -36,6 +36,7 @@ class Threshold(sdp.Mechanism):
     rank: Fraction = attrs.field(converter=exact, repr=lambda rank: f"{float(rank):g}")
     side: Literal["lower", "upper"] = "lower"
     alpha: float = attrs.field(default=0.0, converter=float)
+    examples: ClassVar = ({"rank": 1.5}, {"rank": 2, "side": "upper"})
 
     def __attrs_post_init__(self) -> None:
         if self.side not in ("lower", "upper"):

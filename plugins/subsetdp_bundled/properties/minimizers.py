@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -40,6 +40,7 @@ class Lp(sdp.Property):
     """The t that minimizes the sum of |x - t|**p: the lower median at p = 1, the mean at p = 2."""
 
     p: float = attrs.field(converter=_as_power)
+    examples: ClassVar = ({"p": 1.5}, {"p": 3})
 
     @property
     def name(self) -> str:

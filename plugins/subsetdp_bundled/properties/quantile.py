@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import ClassVar
 
 import attrs
 
@@ -18,6 +19,7 @@ class Quantile(sdp.Property):
     """The least row that has a fraction `q` of the rows at or below it."""
 
     q: Fraction = attrs.field(converter=as_level, repr=lambda q: f"{float(q):g}")
+    examples: ClassVar = ({"q": 0.9},)
 
     @property
     def name(self) -> str:
