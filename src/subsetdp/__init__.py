@@ -6,25 +6,34 @@ from subsetdp._compose import compose
 from subsetdp._errors import BudgetExceededError, PluginError, PluginWarning
 from subsetdp._estimators import estimate, mean, median, quantile, quantiles
 from subsetdp._hooks import hookimpl
+from subsetdp._ledger import Ledger, LedgerError
 from subsetdp._pipeline import Pipeline
 from subsetdp._property import Property, define_property
 from subsetdp._registry import get_mechanism, get_property
 from subsetdp._release import Release
 from subsetdp._stages import Mechanism, Stage
+from subsetdp.tables.query import Query
+from subsetdp.tables.shorthands import aggregate, count, describe, std, sum, variance
 
 __all__ = [
     "Accountant",
     "Budget",
     "BudgetExceededError",
+    "Ledger",
+    "LedgerError",
     "Mechanism",
     "Pipeline",
     "PluginError",
     "PluginWarning",
     "Property",
+    "Query",
     "Release",
     "Stage",
+    "aggregate",
     "compose",
+    "count",
     "define_property",
+    "describe",
     "estimate",
     "get_mechanism",
     "get_property",
@@ -33,4 +42,7 @@ __all__ = [
     "median",
     "quantile",
     "quantiles",
+    "std",
+    "sum",
+    "variance",
 ]
