@@ -1,0 +1,182 @@
+"""Queries in DuckDB."""
+
+from __future__ import annotations
+
+import contextlib
+import glob
+import json
+import math
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from subsetdp.authoring import Floats, Grid, Integers
+from subsetdp_bundled.engines.questions import Count, Histogram, Question, Sample, Select, Sums
+from subsetdp_bundled.engines.store import Plan, Store, encode, failure, grid_parameters
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+# The first two trust Parquet's minima and maxima, from which most writers leave out NaN: they
+# would let NaN through any filter. The third would undo the two-step join that counts rows.
+_UNWANTED_OPTIMIZERS = "statistics_propagation,filter_pushdown,join_order"
+_MEGABYTES_A_THREAD = 128
+_FEW_POINTS = 24  # Up to here, comparing a row with each point beats a binary search.
+
+
+def quoted(name: str) -> str:
+    """Quote a column's name."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _double(number: float) -> str:
+    """Write a double exactly. A bare literal would be read as a decimal."""
+    return f"'{float(number)!r}'::DOUBLE"
+
+
+class DuckStore(Store):
+    """The rows of a query on a private connection.
+
+    Args:
+        connection: Its settings are changed.
+        rows: SQL for the table.
+        check: Raises if the table may have changed.
+    """
+
+    room = 2**20
+
+    def __init__(
+        self, connection: DuckDBPyConnection, rows: str, check: Callable[[], None] = lambda: None
+    ) -> None:
+        self._connection, self._rows, self._check = connection, rows, check
+        connection.execute(f"SET disabled_optimizers = '{_UNWANTED_OPTIMIZERS}'")
+        connection.execute("SET enable_external_file_cache = false")
+
+    def fetch(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
+        """Fetch the columns as arrays."""
+        with self._guarded():
+            return list(self._connection.execute(*self._bound(query, plan)).fetchnumpy().values())
+
+    def stream(self, query: str, plan: Plan = ()) -> Iterator[Sequence[Any]]:
+        """Fetch the rows in batches."""
+        with self._guarded():
+            result = self._connection.execute(*self._bound(query, plan))
+            while batch := result.fetchmany(2**14):
+                yield from batch
+
+    @contextlib.contextmanager
+    def pinned(self, query: str, plan: Plan = ()) -> Iterator[Store]:
+        """Keep the result in a temporary Parquet file."""
+        with tempfile.TemporaryDirectory(prefix="subsetdp-") as folder:
+            file = str(Path(folder, "groups.parquet")).replace("'", "''")
+            query, parameters = self._bound(query, plan)
+            with self._guarded():
+                self._connection.execute(f"COPY ({query}) TO '{file}'", parameters)
+            scan = f"read_parquet('{glob.escape(file)}', hive_partitioning = false)"
+            yield DuckStore(self._connection, f"SELECT * FROM {scan}")
+
+    def rint(self, double: str) -> str:
+        """Go through an integer. From 2**52 on, every double is whole already."""
+        whole = f"{self.integer(double)}::DOUBLE"
+        return f"CASE WHEN abs({double}) < {_double(2**52)} THEN {whole} ELSE {double} END"
+
+    def integer(self, double: str) -> str:
+        """Cast, which rounds halves to even. round() takes them away from zero."""
+        return f"CAST({double} AS BIGINT)"
+
+    def total(self, integer: str) -> str:
+        """Sum, which gives 128 bits."""
+        return f"sum({integer})"
+
+    def ordered_sum(self, double: str) -> str:
+        """Fold a sorted list."""
+        return f"list_reduce(list_sort(list({double})), lambda total, term: total + term)"
+
+    def hashed(self, columns: str) -> str:
+        """Hash twice, since the last column is only XORed into the first hash."""
+        return f"hash(hash({columns}))"
+
+    def _bound(self, query: str, plan: Plan) -> tuple[str, list[str]]:
+        tables, parameters = f"data AS NOT MATERIALIZED ({self._rows})", []
+        if plan:
+            text, types = encode(plan)
+            rows = f"unnest(from_json($1, '{json.dumps([types])}'), recursive := true)"
+            tables, parameters = f"{tables}, plan AS (SELECT {rows})", [text]
+        return f"WITH {tables} {query.format(data='data', plan='plan')}", parameters
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[None]:
+        import duckdb
+
+        try:
+            yield
+        except duckdb.Error as error:
+            self._check()
+            raise failure("DuckDB", error) from None
+        self._check()
+
+
+class DuckColumn(DuckStore):
+    """A single group. Constants in place of a join with the plan make each pass much faster."""
+
+    def __init__(
+        self, connection: DuckDBPyConnection, rows: str, check: Callable[[], None]
+    ) -> None:
+        super().__init__(connection, rows, check)
+        [[threads]] = connection.execute("SELECT current_setting('threads')").fetchall()
+        connection.execute(f"SET memory_limit = '{_MEGABYTES_A_THREAD * (threads + 1)}MB'")
+
+    def ask(self, question: Question, label: str = "") -> Any:
+        """Answer in one scan."""
+        match question:
+            case Sample():
+                return self._sample(question)
+            case Select():
+                return self._select(question)
+            case Count():
+                return self._count(question.points)
+            case Histogram():
+                rows = self._with_index((*question.roundings, question.grid))
+                return self.fetch(f"SELECT i, count(*) FROM ({rows}) GROUP BY i ORDER BY i")
+            case Sums(grids=[grid]):
+                rows = self._with_index((*question.roundings, grid))
+                return [int(self.fetch(f"SELECT sum(i)::VARCHAR FROM ({rows})")[0][0])]
+        return super().ask(question, label)
+
+    def _sample(self, sample: Sample) -> Floats:
+        rows = f"SELECT x FROM {{data}} WHERE {_between(sample.low, sample.high)}"
+        # Whole blocks are cheapest. If the rows are clustered, the next sample is a fair one.
+        first = -sample.low == sample.high == math.inf and sample.limit >= self.room // 4
+        method = "system" if first else "bernoulli"
+        drawn = f"SELECT x FROM ({rows}) USING SAMPLE {100 * sample.rate:.15f}% ({method})"
+        return self.fetch(f"SELECT x FROM ({drawn}) LIMIT {sample.limit}")[0]
+
+    def _select(self, select: Select) -> tuple[Floats, Integers] | None:
+        inside = " OR ".join(map(_between, select.lows, select.highs))
+        values, counts = self.fetch(
+            f"SELECT x, count(*) FROM {{data}} WHERE {inside} GROUP BY x LIMIT {select.limit + 1}"
+        )
+        order = values.argsort()
+        return None if len(values) > select.limit else (values[order], counts[order])
+
+    def _count(self, points: Floats) -> Integers:
+        if len(points) <= _FEW_POINTS:
+            counts = (f"coalesce(count_if(x <= {_double(point)}), 0)::BIGINT" for point in points)
+            return np.concatenate(self.fetch(f"SELECT {', '.join(counts)} FROM {{data}}"))
+        bins = f"'{np.union1d(points, math.inf).tolist()}'::DOUBLE[]"
+        [sizes] = self.fetch(f"SELECT unnest(map_values(histogram(x, {bins}))) FROM {{data}}")
+        return sizes[: len(points)].cumsum().astype(np.int64)
+
+    def _with_index(self, grids: Sequence[Grid]) -> str:
+        constants = (f"{_double(x)} AS {name}" for name, x in grid_parameters(grids).items())
+        return self.indexed(f"SELECT x, {', '.join(constants)} FROM {{data}}", len(grids) - 1)
+
+
+def _between(low: float, high: float) -> str:
+    tests = [f"x >= {_double(low)}"] if low > -math.inf else []
+    tests += [f"x <= {_double(high)}"] if high < math.inf else []
+    return f"({' AND '.join(tests) or 'TRUE'})"
