@@ -12,6 +12,8 @@ from subsetdp._property import Property, define_property
 from subsetdp._registry import get_mechanism, get_property
 from subsetdp._release import Release
 from subsetdp._stages import Mechanism, Stage
+from subsetdp._vector.mean import VectorRelease, vector_mean
+from subsetdp._zcdp import epsilon_from_rho, rho_from_epsilon
 from subsetdp.tables.query import Query
 from subsetdp.tables.shorthands import aggregate, count, describe, std, sum, variance
 
@@ -29,11 +31,13 @@ __all__ = [
     "Query",
     "Release",
     "Stage",
+    "VectorRelease",
     "aggregate",
     "compose",
     "count",
     "define_property",
     "describe",
+    "epsilon_from_rho",
     "estimate",
     "get_mechanism",
     "get_property",
@@ -42,7 +46,9 @@ __all__ = [
     "median",
     "quantile",
     "quantiles",
+    "rho_from_epsilon",
     "std",
     "sum",
     "variance",
+    "vector_mean",
 ]

@@ -1,0 +1,1 @@
+"""The mean of rows that are vectors, accounted in zCDP."""
