@@ -79,6 +79,20 @@ def test_parquet_is_scanned_in_place(tmp_path):
         assert table.relation.fetchall() == [(1, "3")]
 
 
+@pytest.mark.parametrize(
+    ("kind", "cells", "expected"),
+    [
+        ("DOUBLE", ["1e16", "-0.0", "2.5", "nan"], ["10000000000000000", "0", "2.5", None]),
+        ("DECIMAL(9, 2)", ["100", "2.50", "0.05"], ["100", "2.5", "0.05"]),
+        ("TIMESTAMP", ["2020-01-02", "2020-01-02 03:00:00"], ["2020-01-02", "2020-01-02 03:00:00"]),
+        ("VARCHAR", ["007", "1.0", ""], ["007", "1.0", None]),
+    ],
+)
+def test_typed_keys_are_spelled_as_a_user_would_type_them(read, tmp_path, kind, cells, expected):
+    path = parquet(tmp_path / "a", f"SELECT unnest({cells})::{kind} AS site")
+    assert read(path, values=(), labels=["site"]) == [(text,) for text in expected]
+
+
 def test_wide_decimals_round_to_the_nearest_double(read, tmp_path):
     texts = [f"{7919**4 * step}.{104729**3 * step}" for step in range(1, 40)]
     query = f"SELECT unnest({texts})::DECIMAL(38, 18) AS pay"

@@ -41,11 +41,16 @@ class Field:
         return f"CAST({column} AS DOUBLE)"
 
     def as_label(self) -> str:
-        """Give SQL for the text. pandas stores whole numbers as floats if any is missing."""
+        """Give SQL for the text. Equal numbers get the same text, whatever their type."""
         column = identifier(self.name)
         text = f"CAST({column} AS VARCHAR)"
         if self.kind in ("float", "double"):
-            return rf"CASE WHEN NOT isnan({column}) THEN regexp_replace({text}, '\.0$', '') END"
+            whole = f"CASE WHEN {column} = trunc({column}) THEN TRY_CAST({column} AS HUGEINT) END"
+            text = f"coalesce(CAST({whole} AS VARCHAR), regexp_replace({text}, '^-?nan$', ''))"
+        elif self.kind == "decimal":
+            text = rf"regexp_replace({text}, '\.0*$|(\.\d*[1-9])0+$', '\1')"
+        elif self.kind.startswith("timestamp"):
+            text = f"regexp_replace({text}, ' 00:00:00$', '')"
         return f"nullif({text}, '')"
 
 

@@ -17,6 +17,8 @@ def connect(scratch: Path) -> "DuckDBPyConnection":
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
             "temp_directory": str(scratch / "spill"),
+            # Writers leave NaN out of a Parquet file's min and max, and these two trust them.
+            "disabled_optimizers": "statistics_propagation,filter_pushdown",
         }
     )
     # Its progress bar would show how large the data is.
