@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import threading
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from typing import Any
 
 import click
 
-from subsetdp._errors import BudgetExceededError
+from subsetdp import BudgetExceededError, LedgerError
 from subsetdp.files import FileError
 
 
@@ -58,22 +59,40 @@ def _explain(error: BaseException) -> Failure:
     if isinstance(error, KeyboardInterrupt):
         message, code = "Interrupted.", Exit.INTERRUPTED
     elif charged or not isinstance(error, ValueError | TypeError | ImportError):
-        # Text from a backend or a plugin that failed on the rows may quote one.
-        message = f"{type(error).__name__}. Set SUBSETDP_DEBUG=1 for details, which may show data."
-        code = Exit.FAILED
+        hidden = f"{type(error).__name__}. Set SUBSETDP_DEBUG=1 for details, which may show data."
+        message, code = (str(error) if _is_ours(error) else hidden), Exit.FAILED
     elif isinstance(error, FileError):
         message, code = str(error), Exit.FILE
     elif isinstance(error, BudgetExceededError):
         message, code = str(error), Exit.BUDGET
+    elif isinstance(error, LedgerError):
+        message, code = str(error), Exit.LEDGER
     else:
         message, code = _as_flags(str(error)), Exit.USAGE
     return Failure("\n".join([message, *notes]), code)
 
 
+def _is_ours(error: BaseException) -> bool:
+    """Say whether subsetdp wrote the message. A backend's or an outside plugin's may quote a row."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    raiser = frame.f_globals.get("__name__", "").partition(".")[0]
+    kind = type(error)
+    plain = kind in (RuntimeError, ValueError) or kind.__module__.startswith("subsetdp")
+    return plain and raiser in ("subsetdp", "subsetdp_bundled")
+
+
 def _as_flags(message: str) -> str:
     """Turn the library's advice, such as bounds=(0, 9), into flags."""
     message = re.sub(r"\bbounds=\(([^,()]+), ([^,()]+)\)", r"--bounds \1 \2", message)
+    message = re.sub(r"\b(max_groups|max_rows|per_unit)\b", _flag, message)
+    message = re.sub(
+        r"\b(by|unit|keys|delta)(?= needs | \((?:a list|such)|\.$| and unit|, give)", _flag, message
+    )
     return re.sub(r"\bmethod=['\"]([\w-]+)['\"]", r"--method \1", message)
+
+
+def _flag(keyword: re.Match[str]) -> str:
+    return "--" + keyword[0].replace("_", "-")
 
 
 @contextmanager

@@ -1,12 +1,15 @@
 """The flags that several commands share."""
 
 import ast
-from collections.abc import Callable, Sequence
+import csv
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
+import attrs
 import click
 
 from subsetdp._arguments import exact
+from subsetdp.files import ReadOptions
 
 Command: TypeAlias = Callable[..., Any]
 Decorator: TypeAlias = Callable[[Command], Command]
@@ -36,6 +39,19 @@ def _parameters(_: object, __: object, texts: Sequence[str]) -> dict[str, object
     return parameters
 
 
+def split(_: object, __: object, texts: Sequence[str]) -> list[str]:
+    """Read a flag that may be repeated, or hold a list with commas."""
+    return [item.strip() for text in texts for item in text.split(",")]
+
+
+def _keys(_: object, __: object, texts: Sequence[str]) -> list[str] | None:
+    try:
+        rows = [next(csv.reader([text], skipinitialspace=True, strict=True)) for text in texts]
+    except csv.Error:
+        raise click.BadParameter('write keys on one line, as in A,B,"C, D".') from None
+    return [key for row in rows for key in row] if texts else None
+
+
 def _confidence(_: object, __: object, text: str) -> float:
     level = float(exact(text, "--confidence"))
     if not 0 < level < 1:
@@ -58,8 +74,9 @@ parameters = click.option(
 bounds = click.option(
     "--bounds", type=(float, float), metavar="LO HI", help="Public limits, however loose."
 )
+resolution = click.option("--resolution", metavar="R", help="The spacing of the public grid.")
 method = together(
-    click.option("--resolution", metavar="R", help="The spacing of the public grid."),
+    resolution,
     click.option(
         "--method",
         default="auto",
@@ -67,7 +84,29 @@ method = together(
         help="auto (the default), algorithm3, algorithm4 or one from a plugin.",
     ),
 )
+grouping = together(
+    click.option("--by", metavar="COLUMN", help="Release one result for each group."),
+    click.option(
+        "--keys", multiple=True, metavar="A,B", callback=_keys, help="The groups, if public."
+    ),
+    click.option("--delta", metavar="D", help="Choose the groups privately, such as with 1e-6."),
+    click.option("--unit", metavar="COLUMN", help="Protect whole people, named in this column."),
+    click.option(
+        "--per-unit",
+        type=click.Choice(["mean", "sum"]),
+        help="How a person's rows become one value; mean by default.",
+    ),
+    click.option("--max-rows", type=int, metavar="N", help="Instead, keep N rows of each person."),
+    click.option("--max-groups", type=int, metavar="K", help="The groups one person may be in."),
+)
+progress = click.option(
+    "--progress/--no-progress",
+    default=None,
+    help="Show a progress bar. By default, only on a terminal.",
+)
 running = together(
+    click.option("--ledger", metavar="PATH", help="Charge this ledger; see `subsetdp ledger`."),
+    click.option("--engine", metavar="NAME", help="duckdb (the default), spark or a plugin's."),
     click.option("--seed", type=int, metavar="N", help="Repeat the noise. For tests: not private."),
 )
 printing = together(
@@ -80,12 +119,15 @@ printing = together(
     ),
     as_json,
     click.option("--csv", "as_csv", is_flag=True, help="Print CSV."),
-    click.option(
-        "--progress/--no-progress",
-        default=None,
-        help="Show a progress bar. By default, only on a terminal.",
-    ),
+    progress,
 )
+
+
+def read_options(flags: Mapping[str, Any]) -> ReadOptions:
+    """Gather the values of the `reading` flags."""
+    return ReadOptions(**{name: flags[name] for name in attrs.fields_dict(ReadOptions)})
+
+
 _ROWS = click.IntRange(min=0)
 reading = together(
     click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1252."),

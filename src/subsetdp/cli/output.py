@@ -7,10 +7,11 @@ import math
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
-import attrs
 import click
 
+from subsetdp._budget import Budget
 from subsetdp._intervals import Interval
 from subsetdp._release import Release
 
@@ -18,20 +19,15 @@ _SEEDED = "A seed was used, so this is not private."
 _CSV_FIELDS = ["value", "low", "high", "interval_unit", "confidence", "epsilon", "delta"]
 
 
-@attrs.frozen
-class Result:
-    """A release, and its group if there are groups."""
-
-    release: Release
-    key: str | None = None
+# A group's key, None if it is missing or there are no groups, and its release.
+Result: TypeAlias = tuple[str | None, Release]
 
 
-def print_json(results: Sequence[Result], confidence: float, *, single: bool) -> None:
+def print_json(
+    results: Sequence[Result], confidence: float, by: str | None, *, single: bool
+) -> None:
     """Print each release's `to_dict()`, in a list unless `single`."""
-    items = [
-        ({} if result.key is None else {"key": result.key}) | result.release.to_dict(confidence)
-        for result in results
-    ]
+    items = [({"key": key} if by else {}) | release.to_dict(confidence) for key, release in results]
     echo_json(items[0] if single else items)
 
 
@@ -46,12 +42,12 @@ def print_csv(results: Sequence[Result], confidence: float, by: str | None) -> N
     rows: list[Sequence[object]] = [
         [by] * bool(by) + ["statistic", *_CSV_FIELDS, "notes", "warnings"]
     ]
-    for result in results:
-        release, bar = result.release, result.release.interval(confidence)
+    for key, release in results:
+        bar = release.interval(confidence)
         ends = [bar.low, bar.high, bar.unit, bar.confidence] if bar else [None] * 4
         row = [release.statistic, release.value, *ends, release.epsilon, float(release.cost.delta)]
         row += [" ".join(release.notes), " ".join(_warnings(release))]
-        rows.append([result.key, *row] if by else row)
+        rows.append([key, *row] if by else row)
     text = io.StringIO()
     # Quoting all text keeps a key whole in a spreadsheet that splits on semicolons or tabs.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
@@ -67,26 +63,26 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
-def print_table(results: Sequence[Result], confidence: float, by: str | None) -> None:
+def print_table(results: Sequence[Result], confidence: float, by: str | None, cost: Budget) -> None:
     """Print aligned columns, and under them what is needed to read them, each thing once."""
     level = f"{100 * confidence:.10g}%"
     rows = [[by or "", "statistic", "value", f"{level} interval", "warning"]]
     footnotes: dict[str, int] = {}
     notes: dict[str, None] = {}
-    for result in results:
-        release, bar = result.release, result.release.interval(confidence)
+    for key, release in results:
+        bar = release.interval(confidence)
         marks = [footnotes.setdefault(text, len(footnotes) + 1) for text in release.warnings]
         value, ends = _figures(release.value, bar)
         flags = " ".join(f"[{mark}]" for mark in marks)
-        rows.append([result.key or "", release.statistic, value, ends, flags])
+        rows.append([(key or "(missing)") if by else "", release.statistic, value, ends, flags])
         notes.update(dict.fromkeys(release.notes))
         if bar:
             notes[f"An interval{' in rows' * (bar.unit == 'rows')} covers {bar.covers}."] = None
     used = [index for index in range(5) if any(row[index] for row in rows[1:])]
-    lines = aligned([[row[index] for index in used] for row in rows], right={"value"})
-    if results:
-        first = results[0].release
-        lines += ["", f"Spent {first.cost}.", *notes, *[f"Warning: {_SEEDED}"] * first.seeded]
+    table = [[row[index] for index in used] for row in rows]
+    lines = aligned(table, right={"value"}) if results else []
+    lines += ["" if results else "No group was large enough to be shown.", f"Spent {cost}.", *notes]
+    lines += [f"Warning: {_SEEDED}"] * any(release.seeded for _, release in results)
     lines += [f"Warning [{mark}]: {text}" for text, mark in footnotes.items()]
     echo_lines(lines)
 

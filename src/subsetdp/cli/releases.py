@@ -1,76 +1,132 @@
-"""The commands that release a statistic."""
+"""The commands that release a statistic.
+
+Each checks its arguments, then the ledger, then the file, and only then spends anything.
+"""
 
 from typing import Any
 
-import attrs
 import click
 
 import subsetdp as sdp
+from subsetdp._session import find_engine
 from subsetdp.cli import options, output
 from subsetdp.cli.progress import progress_bar
-from subsetdp.files import ReadOptions, open_table
+from subsetdp.files import open_table
+from subsetdp.files.cells import clean_label
 
-_flags = options.together(
-    click.argument("file"),
-    options.column,
-    options.epsilon,
-    options.bounds,
-    options.method,
-    options.running,
-    options.printing,
-    options.reading,
-)
+_QUERY_FLAGS = ("epsilon", "bounds", "resolution", "method")
+_TABLE_FLAGS = ("by", "keys", "delta", "unit", "per_unit", "max_rows", "max_groups")
 
 
-def _release(prop: sdp.Property, flags: dict[str, Any]) -> None:
+def _release(statistic: Any, flags: dict[str, Any], *, several: bool = False) -> None:
     if flags["as_json"] and flags["as_csv"]:
         raise click.UsageError("Choose one of --json and --csv.")
-    reading = ReadOptions(**{name: flags[name] for name in attrs.fields_dict(ReadOptions)})
-    settings = {name: flags[name] for name in ("epsilon", "bounds", "resolution", "method")}
-    pipeline = sdp.compose(prop, **settings)
+    column, by = flags.get("column"), flags["by"]
+    settings = {name: flags[name] for name in _QUERY_FLAGS + _TABLE_FLAGS if name in flags}
+    query = sdp.Query(statistic, column, **settings)
+    reading = options.read_options(flags)
+    if flags["engine"] is not None:
+        find_engine(None, flags["engine"])
+    ledger = None if flags["ledger"] is None else sdp.Ledger(flags["ledger"])
+    if ledger is not None:
+        ledger.check(query.cost)
     with (
         progress_bar("reading", shown=flags["progress"]) as progress,
-        open_table(flags["file"], values=flags["column"], options=reading) as table,
+        open_table(
+            flags["file"],
+            values=() if column is None else column,
+            labels=() if by is None else by,
+            unit=flags["unit"],
+            options=reading,
+        ) as table,
     ):
         progress.task = "estimating"
-        (values,) = table.relation.fetchnumpy().values()
-        results = [output.Result(pipeline.run(values, seed=flags["seed"]))]
+        if flags["keys"] and table.pinned:  # Its labels were tidied, so the keys must be too.
+            settings["keys"] = [clean_label(key) for key in flags["keys"]]
+            query = sdp.Query(statistic, column, **settings)
+        results = query.run(table, accountant=ledger, seed=flags["seed"], engine=flags["engine"])
     if flags["as_json"]:
-        output.print_json(results, flags["confidence"], single=True)
+        output.print_json(results, flags["confidence"], by, single=not (several or by))
+    elif flags["as_csv"]:
+        output.print_csv(results, flags["confidence"], by)
     else:
-        printer = output.print_csv if flags["as_csv"] else output.print_table
-        printer(results, flags["confidence"], None)
+        output.print_table(results, flags["confidence"], by, query.cost)
 
 
-@click.command()
-@_flags
-def mean(**flags: Any) -> None:
-    """Release the mean of a column."""
-    _release(sdp.get_property("mean"), flags)
+def _flags(*own: options.Decorator) -> options.Decorator:
+    return options.together(
+        click.argument("file"),
+        *own,
+        options.grouping,
+        options.running,
+        options.printing,
+        options.reading,
+    )
 
 
-@click.command()
-@_flags
-def median(**flags: Any) -> None:
-    """Release the median of a column."""
-    _release(sdp.get_property("quantile", q="0.5"), flags)
+_column_flags = _flags(options.column, options.epsilon, options.bounds, options.method)
+
+
+def _simple(name: str, summary: str) -> click.Command:
+    @click.command(name, help=summary)
+    @_column_flags
+    def command(**flags: Any) -> None:
+        _release(name, flags, several=name == "describe")
+
+    return command
 
 
 @click.command()
 @click.option("--q", required=True, metavar="Q", help="The level, from 0 to 1.")
-@_flags
+@_column_flags
 def quantile(q: str, **flags: Any) -> None:
     """Release a quantile of a column."""
     _release(sdp.get_property("quantile", q=q), flags)
 
 
 @click.command()
+@click.option(
+    "--q",
+    required=True,
+    multiple=True,
+    metavar="Q,Q",
+    callback=options.split,
+    help="The levels, from 0 to 1.",
+)
+@_column_flags
+def quantiles(q: list[str], **flags: Any) -> None:
+    """Release several quantiles for one epsilon."""
+    _release(q, flags, several=True)
+
+
+@click.command()
 @click.option("--property", "name", required=True, metavar="NAME", help="See `subsetdp plugins`.")
 @options.parameters
-@_flags
+@_column_flags
 def estimate(name: str, parameters: dict[str, object], **flags: Any) -> None:
     """Release any registered property of a column."""
     _release(sdp.get_property(name, **parameters), flags)
 
 
-COMMANDS = [mean, median, quantile, estimate]
+@click.command()
+@_flags(
+    click.option("--column", metavar="NAME", help="Count only where this column has a number."),
+    options.epsilon,
+)
+def count(**flags: Any) -> None:
+    """Release the number of rows, or with --unit of people."""
+    _release("count", flags)
+
+
+COMMANDS = [
+    _simple("mean", "Release the mean of a column."),
+    _simple("median", "Release the median of a column."),
+    quantile,
+    quantiles,
+    estimate,
+    count,
+    _simple("sum", "Release the sum of a column."),
+    _simple("variance", "Release the variance of a column."),
+    _simple("std", "Release the standard deviation of a column."),
+    _simple("describe", "Release a summary of a column for one epsilon."),
+]
