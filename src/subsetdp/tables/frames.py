@@ -15,7 +15,7 @@ from subsetdp.tables.labels import label_of
 
 def as_frame(data: object) -> nw.DataFrame[Any] | nw.LazyFrame[Any] | None:
     """Wrap a pandas, Polars or Arrow frame, or another that narwhals can hold in memory."""
-    frame: Any = nw.from_native(data, pass_through=True)  # type: ignore[call-overload]
+    frame: Any = nw.from_native(data, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         return frame if frame.implementation.is_polars() else None
     return frame if isinstance(frame, nw.DataFrame) else None
@@ -87,9 +87,18 @@ def frame_like(data: object, columns: Mapping[str, tuple[Sequence[Any], type | N
     frame = as_frame(data)
     if frame is None:
         return lists
-    types = {float: nw.Float64(), str: nw.String(), None: None}
+    types: dict[type | None, Any] = {float: nw.Float64(), str: nw.String(), None: None}
     if frame.implementation.is_pandas_like():
         types[str] = None  # Before pandas 3, a cast to text turns None into "None".
     schema = {name: types[kind] for name, (_, kind) in columns.items()}
     result = nw.from_dict(lists, schema, backend=frame.implementation)
     return (result.lazy() if isinstance(frame, nw.LazyFrame) else result).to_native()
+
+
+def can_hold(data: object, keys: Sequence[Any]) -> bool:
+    """Say whether this kind of frame takes these keys as one column. Some refuse mixed types."""
+    try:
+        frame_like(data, {"key": (keys, None)})
+    except Exception:  # Each frame library has exceptions of its own for this.
+        return False
+    return True

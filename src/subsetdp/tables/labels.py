@@ -44,6 +44,11 @@ def label_of(key: Any) -> Label:
         return moment.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(key, datetime.date):
         return key.isoformat()
+    if type(key).__name__ == "Period":
+        return str(key)
+    if type(key).__name__ == "Interval":  # What pandas.cut gives.
+        opening, closing = "(["[key.closed_left], ")]"[key.closed_right]
+        return f"{opening}{label_of(key.left)}, {label_of(key.right)}{closing}"
     raise TypeError("Keys and units must be text, numbers, booleans or dates. Convert them first.")
 
 

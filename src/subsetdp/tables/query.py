@@ -27,6 +27,10 @@ from subsetdp.tables.selection import MOST_GROUPS, KeySelection
 from subsetdp.tables.statistics import Statistic, plan
 
 
+def _as_statistic(asked: Property | str | Iterable[Number]) -> Property | str | Sequence[Number]:
+    return tuple(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else asked
+
+
 def _as_keys(keys: Iterable[Any] | None) -> tuple[Any, ...] | None:
     if keys is None:
         return None
@@ -88,7 +92,7 @@ class Query:
         method: As for `estimate`.
     """
 
-    statistic: Property | str | Sequence[Number]
+    statistic: Property | str | Sequence[Number] = attrs.field(converter=_as_statistic)
     column: str | None = attrs.field(default=None, validator=_is_name)
     epsilon: Fraction = attrs.field(converter=as_epsilon, kw_only=True)
     by: str | None = attrs.field(default=None, validator=_is_name, kw_only=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, Literal, Unpack
 
 from subsetdp._accountant import Accountant
@@ -10,7 +10,7 @@ from subsetdp._arguments import Number
 from subsetdp._estimators import Options
 from subsetdp._property import Property
 from subsetdp._release import Release
-from subsetdp.tables.frames import frame_like
+from subsetdp.tables.frames import can_hold, frame_like
 from subsetdp.tables.labels import label_of
 from subsetdp.tables.query import Query
 
@@ -68,7 +68,7 @@ def describe(data: object, **options: Unpack[Options]) -> dict[str, Release]:
 
 def aggregate(
     data: object,
-    statistic: Property | str | Sequence[Number],
+    statistic: Property | str | Iterable[Number],
     column: str | None = None,
     *,
     epsilon: Number,
@@ -89,9 +89,9 @@ def aggregate(
     """Run a `Query`, whose arguments these are, and return a frame with a row for each release.
 
     The frame is of the same kind as `data`, or a dict of lists if that is no pandas, Polars or
-    Arrow frame. Its columns are the key, `statistic`, `value`, the 95% error bar as `low`, `high`
-    and `bar_unit`, then `warnings` and `notes`. The key's column is named as `by`, or `key` if
-    that name is one of the others.
+    Arrow frame. Its columns are the key, `statistic`, `value`, the 95% error bar (`low` and `high`,
+    or `rank_low` and `rank_high` if it counts rows), `warnings` and `notes`. The key's column is
+    named as `by`, or `key` if that name is one of the others.
     """
     query = Query(
         statistic,
@@ -108,29 +108,29 @@ def aggregate(
         resolution=resolution,
         method=method,
     )
+    typed = query.keys is not None and can_hold(data, query.keys)
     pairs = query.run(data, accountant=accountant, seed=seed, engine=engine)
-    return frame_like(data, _columns(query, pairs))
+    columns = _columns([release for _, release in pairs])
+    if by is not None:
+        found = [key if typed else label_of(key) for key, _ in pairs]
+        columns = {"key" if by in columns else by: (found, None if typed else str), **columns}
+    return frame_like(data, columns)
 
 
-def _columns(
-    query: Query, pairs: list[tuple[Any, Release]]
-) -> dict[str, tuple[list[Any], type | None]]:
-    releases = [release for _, release in pairs]
+def _columns(releases: list[Release]) -> dict[str, tuple[list[Any], type | None]]:
     bars = [release.interval() for release in releases]
+
+    def ends(side: str, unit: str) -> tuple[list[float | None], type]:
+        return [getattr(bar, side) if bar and bar.unit == unit else None for bar in bars], float
+
     seeded = ("Seeded: not private.",)
-    columns: dict[str, tuple[list[Any], type | None]] = {
+    return {
         "statistic": ([release.statistic for release in releases], str),
         "value": ([release.value for release in releases], float),
-        "low": ([bar and bar.low for bar in bars], float),
-        "high": ([bar and bar.high for bar in bars], float),
-        "bar_unit": ([bar and bar.unit for bar in bars], str),
+        "low": ends("low", "value"),
+        "high": ends("high", "value"),
+        "rank_low": ends("low", "rows"),
+        "rank_high": ends("high", "rows"),
         "warnings": ([" ".join(release.warnings) for release in releases], str),
         "notes": ([" ".join(seeded * r.seeded + r.notes) for r in releases], str),
     }
-    if query.by is None:
-        return columns
-    keys = [key for key, _ in pairs]
-    # Polars and Arrow would refuse mixed types, and only after the charge.
-    kinds = {type(key) for key in query.keys or () if key is not None}
-    typed = (keys, None) if len(kinds) == 1 else (list(map(label_of, keys)), str)
-    return {"key" if query.by in columns else query.by: typed, **columns}
