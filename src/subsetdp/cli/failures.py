@@ -73,7 +73,7 @@ def _explain(error: BaseException) -> Failure:
 
 
 def _is_ours(error: BaseException) -> bool:
-    """Say whether subsetdp wrote the message. A backend's or an outside plugin's may quote a row."""
+    """Say whether subsetdp wrote the message. A backend's or a plugin's may quote a row."""
     *_, (frame, _) = traceback.walk_tb(error.__traceback__)
     raiser = frame.f_globals.get("__name__", "").partition(".")[0]
     kind = type(error)
@@ -84,9 +84,13 @@ def _is_ours(error: BaseException) -> bool:
 def _as_flags(message: str) -> str:
     """Turn the library's advice, such as bounds=(0, 9), into flags."""
     message = re.sub(r"\bbounds=\(([^,()]+), ([^,()]+)\)", r"--bounds \1 \2", message)
-    message = re.sub(r"\b(max_groups|max_rows|per_unit)\b", _flag, message)
     message = re.sub(
-        r"\b(by|unit|keys|delta)(?= needs | \((?:a list|such)|\.$| and unit|, give)", _flag, message
+        r"\b(max_groups|max_rows|per_unit|header_row|skip_rows|footer_rows)\b", _flag, message
+    )
+    message = re.sub(
+        r"\b(by|unit|keys|delta)(?= needs | \((?:a list|such)|\.$| and (?:unit|delta)|, give| choose)",
+        _flag,
+        message,
     )
     return re.sub(r"\bmethod=['\"]([\w-]+)['\"]", r"--method \1", message)
 

@@ -128,16 +128,15 @@ def read_options(flags: Mapping[str, Any]) -> ReadOptions:
     return ReadOptions(**{name: flags[name] for name in attrs.fields_dict(ReadOptions)})
 
 
-_ROWS = click.IntRange(min=0)
 reading = together(
     click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1252."),
     click.option("--delimiter", metavar="CHAR", help="The character between fields, or 'tab'."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
-    click.option("--header-row", type=_ROWS, metavar="N", help="The header's row; 0 for none."),
+    click.option("--header-row", type=int, metavar="N", help="The header's row; 0 for none."),
     click.option(
-        "--skip-rows", type=_ROWS, default=0, metavar="N", help="Rows to skip under the header."
+        "--skip-rows", type=int, default=0, metavar="N", help="Rows to skip under the header."
     ),
-    click.option("--footer-rows", type=_ROWS, metavar="N", help="Rows to skip at the end."),
+    click.option("--footer-rows", type=int, metavar="N", help="Rows to skip at the end."),
     click.option("--sheet", metavar="NAME", help="The worksheet to read."),
     click.option("--na", multiple=True, metavar="TEXT", help="Another spelling of 'missing'."),
     click.option("--drop-invalid", is_flag=True, help="Treat what is not a number as missing."),

@@ -40,10 +40,10 @@ class _LazyColumn:
 
 
 def _sizes(context: click.Context, flag: click.Parameter, texts: tuple[str, ...]) -> list[int]:
-    sizes = [click.INT.convert(text, flag, context) for text in options.split(context, flag, texts)]
-    if any(size < 1 for size in sizes):
-        raise click.BadParameter("each size must be at least 1.")
-    return sizes
+    sizes = options.split(context, flag, texts)
+    if not all(size.isdecimal() and int(size) for size in sizes):
+        raise click.BadParameter("give whole numbers above 0, as in 1000,50000.")
+    return [int(size) for size in sizes]
 
 
 @click.command()

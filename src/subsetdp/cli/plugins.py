@@ -18,7 +18,7 @@ from subsetdp.cli.progress import progress_bar
 @click.option("--check", is_flag=True, help="Test each plugin's claims with the conformance kit.")
 @options.as_json
 def plugins(check: bool, as_json: bool) -> None:
-    """List what the installed plugins provide, and any that are broken."""
+    """List the installed plugins, and any that are broken."""
     with warnings.catch_warnings(action="ignore", category=PluginWarning):
         found = registry()
     rows = _checked() if check else _listed(found)
