@@ -125,6 +125,6 @@ def _budgets(
         cost = Budget(as_epsilon(epsilon), delta)
     else:
         raise TypeError("Give either epsilon and delta, like epsilon=1, delta=1e-6, or rho alone.")
-    if not 1e-100 <= inner <= 1e100:
+    if not Fraction("1e-100") <= inner <= 1e100:
         raise ValueError("The budget must come to a rho between 1e-100 and 1e100. Try rho=0.1.")
     return cost, inner

@@ -36,7 +36,7 @@ def _columns(data: Any, dimension: int | None) -> list[Any]:
     if isinstance(data, np.ndarray):
         if data.ndim != 2:
             raise ValueError("The array must have shape (rows, d). For one column, use mean().")
-        return list(data.T)
+        return [data[:, position] for position in range(data.shape[1])]
     import narwhals
 
     frame = narwhals.from_native(data, eager_only=True, pass_through=True)

@@ -144,7 +144,7 @@ class Plan:
         axes.grid(alpha=0.3)
 
         def shown(errors: list[float]) -> list[float]:
-            return [min(max(error, bottom), 10 * top) for error in errors]
+            return [min(max(error, bottom), 1e250) for error in errors]
 
         for number, method in enumerate(dict.fromkeys(each.method for each in self.outcomes)):
             line = [each for each in self.outcomes if (each.rows, each.method) == (rows, method)]
