@@ -151,6 +151,24 @@ def test_file_without_a_header_is_not_quoted_and_its_columns_have_numbers(read):
     assert read(content, values=["2"], header_row=0) == [(52000,), (61000,)]
 
 
+@pytest.mark.parametrize(
+    ("content", "wanted"),
+    [
+        ("age,sex\n59,1\n31,0\n", {"values": ["1"]}),
+        ("59,1\n31,0\n", {"values": ["1"]}),
+        ("name,town\nAnn,Bonn\nBob,Ulm\n", {"values": (), "labels": ["Bonn"]}),
+    ],
+)
+def test_row_of_data_that_holds_the_wanted_name_is_not_a_header(read, content, wanted):
+    with pytest.raises(FileError, match="--header-row"):
+        read(content, **wanted)
+
+
+def test_columns_may_be_named_by_numbers(read):
+    assert read("Pay by year\ntown,2019,2020\nUlm,1,2\n", values=["2020"]) == [(2,)]
+    assert read("0,1\n5,6\n", values=["1"], header_row=1) == [(6,)]
+
+
 def test_misspelt_column_gets_a_suggestion(read):
     with pytest.raises(FileError, match="Did you mean 'pay'"):
         read("A title\n" + CLEAN, values=["pya"])

@@ -16,6 +16,12 @@ import click
 from subsetdp import BudgetExceededError, LedgerError
 from subsetdp.files import FileError
 
+# Four keywords are also plain words, and count only where a message uses them as names.
+_KEYWORD = re.compile(
+    r"(?<![\w'-])(?:(?:max_groups|max_rows|per_unit|(?:header|skip|footer)_rows?)\b"
+    r"|(?:by|unit|keys|delta)(?= needs| choose| and unit| and delta| \(|, give|\.$))"
+)
+
 
 class Exit(enum.IntEnum):
     """The exit codes besides 0."""
@@ -56,7 +62,8 @@ class ReportingGroup(click.Group):
 def _explain(error: BaseException) -> Failure:
     notes = getattr(error, "__notes__", [])
     charged = any("charge stands" in note for note in notes)
-    if isinstance(error, KeyboardInterrupt):
+    # DuckDB wraps an interrupt in an error of its own.
+    if any(isinstance(link, KeyboardInterrupt) for link in (error, error.__cause__)):
         message, code = "Interrupted.", Exit.INTERRUPTED
     elif charged or not isinstance(error, ValueError | TypeError | ImportError):
         hidden = f"{type(error).__name__}. Set SUBSETDP_DEBUG=1 for details, which may show data."
@@ -84,19 +91,8 @@ def _is_ours(error: BaseException) -> bool:
 def _as_flags(message: str) -> str:
     """Turn the library's advice, such as bounds=(0, 9), into flags."""
     message = re.sub(r"\bbounds=\(([^,()]+), ([^,()]+)\)", r"--bounds \1 \2", message)
-    message = re.sub(
-        r"\b(max_groups|max_rows|per_unit|header_row|skip_rows|footer_rows)\b", _flag, message
-    )
-    message = re.sub(
-        r"\b(by|unit|keys|delta)(?= needs | \((?:a list|such)|\.$| and (?:unit|delta)|, give| choose)",
-        _flag,
-        message,
-    )
-    return re.sub(r"\bmethod=['\"]([\w-]+)['\"]", r"--method \1", message)
-
-
-def _flag(keyword: re.Match[str]) -> str:
-    return "--" + keyword[0].replace("_", "-")
+    message = re.sub(r"""\bmethod=['"]([\w-]+)['"]""", r"--method \1", message)
+    return _KEYWORD.sub(lambda keyword: "--" + keyword[0].replace("_", "-"), message)
 
 
 @contextmanager

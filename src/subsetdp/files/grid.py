@@ -19,6 +19,7 @@ HEADER_SEARCH_ROWS = 100
 TOTAL_WORDS = "(?:grand |sub)?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計"
 _TOTAL = re.compile(rf"(?:{TOTAL_WORDS}) ?:?", re.IGNORECASE)
 _NUMERAL = re.compile(r"\W*\d[\d\W]*(?:[eE][+-]?\d+)?")
+_YEAR = re.compile(r"(?:19|20)\d\d")
 _HEADER_ADVICE = "If another row names the columns, give it with --header-row (0 for none)."
 
 
@@ -47,17 +48,27 @@ def likely_header(top: Sequence[Row], request: Request) -> tuple[Row, bool]:
     rows = [row for row in top if filled(row[1]) and (not given or row[0] == given)]
     if not rows:
         return (0, []), False
-    wanted = {fold(name) for name in request.names}
-    if wanted and given != 0:
-        matches = [row for row in rows if wanted <= {fold(cell) for cell in _texts(row[1])}]
-        if matches:
-            # A title may repeat a column's name, but it stands alone in its row.
-            return next((row for row in matches if filled(row[1]) > 1), matches[0]), True
+    if request.names and given != 0 and (matches := list(_matches(rows, request))):
+        # A title may repeat a column's name, but it stands alone in its row.
+        return next((row for row in matches if filled(row[1]) > 1), matches[0]), True
     usual = Counter(filled(cells) for _, cells in rows).most_common(1)[0][0]
     # A header may leave one column, the index, unnamed.
     least = usual if usual <= 2 and not _starts_blank(rows[0]) else usual - 1
     first = rows[0] if given == 0 else next(row for row in rows if filled(row[1]) >= least)
-    return first, given == 0 or not wanted
+    return first, given == 0 or not request.names
+
+
+def _matches(rows: Iterable[Row], request: Request) -> Iterator[Row]:
+    """Yield the rows that hold every wanted name and are not data that happens to."""
+    wanted = {fold(name) for name in request.names}
+    # A word on top of a column of numbers is no value. Any other name, such as 1, could be.
+    telling = _has_word(request.values)
+    fullest = 0
+    for row in rows:
+        count = filled(row[1])
+        if wanted <= {fold(cell) for cell in _texts(row[1])} and (telling or count > fullest):
+            yield row
+        fullest = max(fullest, count)
 
 
 def find_header(source: Source, top: Sequence[Row], request: Request) -> Header:
@@ -71,13 +82,10 @@ def find_header(source: Source, top: Sequence[Row], request: Request) -> Header:
     names = _texts(cells)
     if given == 0:
         number, names = 0, [str(index) for index in range(1, len(cells) + 1)]
-    elif not (complete and request.names) and any(_NUMERAL.fullmatch(name) for name in names):
-        folded = {fold(name) for name in names}
-        for name in request.names:
-            if fold(name) not in folded:
-                raise no_such_column(source, [], name, _HEADER_ADVICE)
-        if given is None:
-            raise source.error(f"this looks like data, not a header. {_HEADER_ADVICE}", number)
+    elif _looks_like_data(names) and not (complete and (given or _has_word(request.names))):
+        if request.names and not complete:
+            raise no_such_column(source, [], _first_absent(request.names, names), _HEADER_ADVICE)
+        raise source.error(f"this looks like data, not a header. {_HEADER_ADVICE}", number)
     advice = _HEADER_ADVICE if len(names) > 1 else f"{_HEADER_ADVICE} See also --delimiter."
     return Header(row=number, names=names, wanted=positions(source, names, request.names, advice))
 
@@ -102,6 +110,19 @@ def data_rows(
             "or --footer-rows 0 if it is data.",
             last[0],
         )
+
+
+def _looks_like_data(cells: Sequence[str]) -> bool:
+    return any(_NUMERAL.fullmatch(cell) and not _YEAR.fullmatch(cell.strip()) for cell in cells)
+
+
+def _has_word(names: Sequence[str]) -> bool:
+    return any(not _NUMERAL.fullmatch(name) for name in names)
+
+
+def _first_absent(names: Sequence[str], cells: Sequence[str]) -> str:
+    present = {fold(cell) for cell in cells}
+    return next((name for name in names if fold(name) not in present), names[0])
 
 
 def _texts(cells: Sequence[object]) -> list[str]:
