@@ -10,7 +10,7 @@ import pytest
 
 import subsetdp as sdp
 import subsetdp_bundled
-from subsetdp import authoring
+from subsetdp import authoring, files
 from subsetdp._registry import Registry
 
 GOOD = """
@@ -115,7 +115,7 @@ def test_the_engine_never_imports_a_plugin():
 
 
 def test_bundled_plugins_use_only_the_public_api():
-    public = {"subsetdp": [None, *sdp.__all__], "subsetdp.authoring": authoring.__all__}
+    public = {module.__name__: [None, *module.__all__] for module in (sdp, authoring, files)}
     used = [pair for pair in imports_in(subsetdp_bundled) if pair[0].split(".")[0] == "subsetdp"]
 
     assert used

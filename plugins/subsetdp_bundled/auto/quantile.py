@@ -26,7 +26,7 @@ from subsetdp_bundled.auto.doubles import Doubles
 from subsetdp_bundled.mechanisms.count import NoisyCount, too_few_rows
 from subsetdp_bundled.ranks import rank_score, rows_near
 
-RANK_ERROR = "the rank error: how many rows the value lies above (+) or below (-) the quantile"
+RANK_ERROR = "roughly, the rank error: the rows by which the value is too high (+) or too low (-)"
 MARGIN_NATS = 12
 """How far a target must be from the outermost row to outweigh all the doubles beyond it."""
 

@@ -157,7 +157,11 @@ def _stretch_law(
     outer: tuple[bool, bool],
     final: bool,
 ) -> Law:
-    """Weigh a stretch's cuts by rank error. A `final` cut leaves its ties whole."""
+    """Weigh a stretch's cuts by rank error.
+
+    A `final` cut has the loss of `quantile_law`, which favours the tie that holds the target. Later
+    rounds build on any other, so it has the mean of that loss and its own exact rank error.
+    """
 
     def ranks(indices: Sequence[int]) -> list[tuple[int, int, int]]:
         below, at_most = column.ranks([from_ordinal(index // _PARTS) for index in indices])
@@ -180,11 +184,14 @@ def _stretch_law(
     depth = quantile.tie_depth(*whole(*ranks([middle * _PARTS])[0]), target)
 
     def scores(indices: Sequence[int]) -> list[int]:
-        if final:
-            return [rank_score(*whole(*found), target, depth) for found in ranks(indices)]
-        return [rank * unit - target for _, rank, _ in ranks(indices)]
+        pairs = [
+            (rank_score(*whole(*found), target, depth), found[1] * unit - target)
+            for found in ranks(indices)
+        ]
+        return [tie + (tie if final else cut) for tie, cut in pairs]
 
-    return Unimodal(cuts, scores, rate, [o * _PARTS + end for o in near for end in (0, _PARTS - 1)])
+    hints = [ordinal * _PARTS + end for ordinal in near for end in (0, _PARTS - 1)]
+    return Unimodal(cuts, scores, rate / 2, hints)
 
 
 @attrs.frozen
