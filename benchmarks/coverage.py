@@ -5,6 +5,7 @@ import argparse
 import numpy as np
 
 import subsetdp as sdp
+from subsetdp.authoring import Column
 
 SHAPES = {
     "normal": lambda rng, n: rng.normal(170, 10, n),
@@ -18,6 +19,7 @@ SHAPES = {
 }
 EXACT = {"count": len, "sum": np.sum, "mean": np.mean, "variance": np.var, "std": np.std}
 LEVELS = {"25%": 0.25, "50%": 0.5, "75%": 0.75, "median": 0.5, "quantile(q=0.9)": 0.9}
+LP = sdp.get_property("lp", p=3)
 CALLS = {
     "count": sdp.count,
     "sum": sdp.sum,
@@ -26,6 +28,7 @@ CALLS = {
     "std": sdp.std,
     "median": sdp.median,
     "quantile 0.9": lambda x, **options: sdp.quantile(x, 0.9, **options),
+    "lp, p = 3": lambda x, **options: sdp.estimate(x, LP, **options),
     "describe": sdp.describe,
 }
 CONFIDENCES = (0.5, 0.95)
@@ -41,8 +44,15 @@ def truths(x, release):
     outputs = {"low": -np.inf, "high": np.inf}
     for step in release.steps:
         outputs |= step.outputs
+    low, high = outputs["low"], outputs["high"]
+    if release.statistic == LP.name:
+        ladder = LP.ladder(Column.of(x).clip(low, high), low, high, len(x))
+        # The value is rounded to a grid with this step, and stands for its whole cell.
+        step = (high - low) / 2**32
+        error = ladder.up(release.value - step) - ladder.down(release.value + step) if step else 0
+        return error, error
     exact = EXACT[release.statistic]
-    return exact(x.clip(outputs["low"], outputs["high"])), exact(x)
+    return exact(x.clip(low, high)), exact(x)
 
 
 def covers(interval, truth):
@@ -58,6 +68,8 @@ def measure(x, epsilon, seeds):
         for seed in seeds:
             result = call(x, epsilon=epsilon, seed=seed)
             for part, release in result.items() if name == "describe" else [("", result)]:
+                if release.interval() is None:
+                    continue
                 claimed, unclipped = truths(x, release)
                 bars = [release.interval(confidence) for confidence in CONFIDENCES]
                 row = [*(covers(bar, claimed) for bar in bars), covers(bars[-1], unclipped)]
@@ -68,8 +80,8 @@ def measure(x, epsilon, seeds):
 def main():
     """Print one table for each number of rows."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=250)
-    parser.add_argument("--rows", type=int, nargs="+", default=[500, 10_000])
+    parser.add_argument("--trials", type=int, default=400)
+    parser.add_argument("--rows", type=int, nargs="+", default=[1000, 20_000])
     parser.add_argument("--epsilon", type=float, default=1.0)
     options = parser.parse_args()
     for rows in options.rows:

@@ -60,8 +60,11 @@ def test_any_rows_get_a_finite_release(x, statistic, epsilon):
 
 
 @pytest.mark.parametrize("estimator", [sdp.sum, sdp.variance])
-def test_too_few_rows_bring_a_warning(estimator):
-    assert "Too few rows" in estimator(X[:5], epsilon=1, seed=0).warnings[0]
+def test_too_few_rows_bring_a_warning_in_place_of_a_bar(estimator):
+    release = estimator(X[:5], epsilon=1, seed=0)
+
+    assert "Too few rows" in release.warnings[0]
+    assert release.interval() is None
 
 
 def test_a_count_is_of_a_columns_values_or_a_tables_rows():

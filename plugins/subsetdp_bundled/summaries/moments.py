@@ -116,11 +116,12 @@ class Moments(sdp.Mechanism):
             return bar.scaled(variance), bar
 
         values, bars = zip(*map(release, self.outputs), strict=True)
+        warning = shortage(context, count)
         return {
             "values": values,
-            "error_bars": bars,
+            "error_bars": [None] * len(bars) if warning else bars,
             "count": count,
             "low": low,
             "high": high,
-            "warning": shortage(context, count),
+            "warning": warning,
         }

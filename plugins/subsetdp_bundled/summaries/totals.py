@@ -34,7 +34,10 @@ def finite(number: Fraction | float) -> float:
 
 
 def shortage(context: Context, count: float | None = None) -> str | None:
-    """Warn if this noisy count, or else an earlier one, is too low."""
+    """Warn if this noisy count, or else an earlier one, is too low.
+
+    A release with this warning has no error bar: within a wrong range it would look too sure.
+    """
     count = context.noisy.get("count", math.inf) if count is None else count
     return too_few_rows(count, ROWS_NEEDED / float(context.epsilon))
 
@@ -93,12 +96,14 @@ class ClippedSum(sdp.Mechanism):
         )
         value = min(max(finite(draw[0] * step), limits[0]), limits[1])
         scale = finite(step * _STEPS / epsilon)
+        bar = NoiseBar(value, (scale,), "the sum of the clipped rows", limits)
+        warning = shortage(context)
         return {
             "value": value,
             "low": grid.value(grid.first),
             "high": grid.value(grid.last),
-            "error_bar": NoiseBar(value, (scale,), "the sum of the clipped rows", limits),
-            "warning": shortage(context),
+            "error_bar": None if warning else bar,
+            "warning": warning,
         }
 
     def _grid(self, context: Context) -> Grid:

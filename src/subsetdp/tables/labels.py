@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime
 import enum
 import math
-import numbers
 import re
 import uuid
 from decimal import Decimal
@@ -29,7 +28,7 @@ def label_of(key: Any) -> Label:
         return "true" if key else "false"
     if isinstance(key, np.datetime64):
         return label_of(key.astype("datetime64[us]").item())
-    if isinstance(key, numbers.Integral) and not isinstance(key, np.timedelta64):
+    if isinstance(key, int | np.integer) and not isinstance(key, np.timedelta64):
         return str(int(key))
     if isinstance(key, float | np.floating):
         if math.isnan(key):
