@@ -80,7 +80,7 @@ def measure(x, epsilon, seeds):
 def main():
     """Print one table for each number of rows."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=400)
+    parser.add_argument("--trials", type=int, default=250)
     parser.add_argument("--rows", type=int, nargs="+", default=[1000, 20_000])
     parser.add_argument("--epsilon", type=float, default=1.0)
     options = parser.parse_args()

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 
 import subsetdp as sdp
+from subsetdp.authoring import Engine
 
 EXACT = 1e6  # An epsilon at which counts have no noise to speak of.
 KINDS = {
@@ -241,5 +242,18 @@ def test_a_bad_argument_is_explained_and_costs_nothing(options, message):
 
     with pytest.raises((ValueError, TypeError), match=message):
         sdp.aggregate(**usual | options, accountant=budget)
+
+    assert budget.spent == 0
+
+
+def test_an_engine_without_groups_is_refused_before_the_charge(monkeypatch):
+    class ColumnsOnly(Engine):
+        accepts = open = None
+
+    monkeypatch.setattr("subsetdp.tables.query.find_engine", lambda data, name: ColumnsOnly())
+    budget = sdp.Accountant(epsilon=1)
+
+    with pytest.raises(ValueError, match="ColumnsOnly opens single columns only"):
+        sdp.aggregate(shops(10), "count", epsilon=1, by="shop", keys=["a"], accountant=budget)
 
     assert budget.spent == 0

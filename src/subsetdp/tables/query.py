@@ -247,7 +247,9 @@ class Query:
         if self.delta is not None:
             allowance.charge(Budget(self._key_epsilon, self.cost.delta), "keys")
             keys = self._selection.choose(groups, randomness.spawn("keys"))
-        allowance_of = allowance.parallel(self.epsilon - self._key_epsilon, "groups")
+        # What one person can lose in all their groups is paid. Each group may spend its part.
+        paid = allowance.allocate(self.epsilon - self._key_epsilon, "groups")
+        allowance_of = paid.parallel(self._value_epsilon, "each group")
 
         def work(label: Label, rows: Rows) -> list[Release]:
             stream = randomness.spawn("groups").spawn(repr(label))
