@@ -68,6 +68,11 @@ def test_equal_rows_have_no_risk(rows):
     assert subset_risk(rows, sdp.define_property(np.mean), 1e-100).upper < 1e-15
 
 
+@every_property
+def test_rounding_in_a_loss_is_not_taken_for_a_fault(prop):
+    assert 0 < subset_risk(0.3 + 1e-12 * np.arange(50), prop, 0.1).upper < 1e-5
+
+
 def reachable(additions, changes):
     for removed in range(min(changes, len(ROWS)) + 1):
         for kept in itertools.combinations(ROWS, len(ROWS) - removed):

@@ -142,7 +142,8 @@ def _checked_losses(prop: Property, start: float, end: float) -> Floats:
     """Tabulate the loss between evenly spaced values, and check what the bounds assume of it."""
     levels = np.linspace(start, end, _STEPS + 1)
     losses = np.array([[prop.loss(a, b) for b in levels.tolist()] for a in levels.tolist()])
-    slack = _SLACK * losses.max()
+    outer = max(start, end, key=abs)
+    slack = _SLACK * losses.max() + prop.loss(outer, outer * (1 - prop.tolerance))
     if not (
         np.isfinite(losses).all()
         and not losses.diagonal().any()
