@@ -21,9 +21,9 @@ from subsetdp_bundled.engines.store import Plan, Store, encode, failure, grid_pa
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-# The first two trust Parquet's minima and maxima, from which most writers leave out NaN: they
-# would let NaN through any filter. The third would undo the two-step join that counts rows.
-_UNWANTED_OPTIMIZERS = "statistics_propagation,filter_pushdown,join_order"
+# These trust Parquet's minima and maxima, from which most writers leave out NaN, and so would let
+# NaN through any filter. Joins need the second, and run only on our own files, which hold no NaN.
+_TRUSTING = "statistics_propagation,filter_pushdown"
 _MEGABYTES_A_THREAD = 128
 _FEW_POINTS = 24  # Up to here, comparing a row with each point beats a binary search.
 
@@ -44,16 +44,15 @@ class DuckStore(Store):
     Args:
         connection: Its settings are changed.
         rows: SQL for the table.
-        check: Raises if the table may have changed.
+        check: Raises if the table may have changed. None for a file that `pinned` wrote.
     """
 
     room = 2**20
 
     def __init__(
-        self, connection: DuckDBPyConnection, rows: str, check: Callable[[], None] = lambda: None
+        self, connection: DuckDBPyConnection, rows: str, check: Callable[[], None] | None
     ) -> None:
         self._connection, self._rows, self._check = connection, rows, check
-        connection.execute(f"SET disabled_optimizers = '{_UNWANTED_OPTIMIZERS}'")
         connection.execute("SET enable_external_file_cache = false")
 
     def fetch(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
@@ -77,7 +76,7 @@ class DuckStore(Store):
             with self._guarded():
                 self._connection.execute(f"COPY ({query}) TO '{file}'", parameters)
             scan = f"read_parquet('{glob.escape(file)}', hive_partitioning = false)"
-            yield DuckStore(self._connection, f"SELECT * FROM {scan}")
+            yield DuckStore(self._connection, f"SELECT * FROM {scan}", None)
 
     def rint(self, double: str) -> str:
         """Go through an integer. From 2**52 on, every double is whole already."""
@@ -112,12 +111,14 @@ class DuckStore(Store):
     def _guarded(self) -> Iterator[None]:
         import duckdb
 
+        self._connection.execute(f"SET disabled_optimizers = '{_TRUSTING if self._check else ''}'")
         try:
             yield
         except duckdb.Error as error:
-            self._check()
             raise failure("DuckDB", error) from None
-        self._check()
+        finally:
+            if self._check:
+                self._check()
 
 
 class DuckColumn(DuckStore):

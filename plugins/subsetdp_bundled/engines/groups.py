@@ -71,7 +71,9 @@ class StoredGroups(Groups):
 
     def sizes(self, least: int) -> Iterable[tuple[Label, int]]:
         """Count persons in the store, and stream the groups that have enough."""
-        query = f"SELECT g, count(*) FROM {{data}} WHERE opens GROUP BY g HAVING count(*) >= {least}"
+        query = (
+            f"SELECT g, count(*) FROM {{data}} WHERE opens GROUP BY g HAVING count(*) >= {least}"
+        )
         return ((label or None, size) for label, size in self._store.stream(query))
 
     def map(self, labels: Sequence[Label], work: Callable[[Label, Rows], _T]) -> list[_T]:

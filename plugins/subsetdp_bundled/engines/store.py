@@ -170,9 +170,10 @@ class Store(abc.ABC):
                 blocks.append(_range(parent, label, None, lows[start], highs[stop - 1]))
                 for low, high in zip(lows[start:stop], highs[start:stop], strict=True):
                     cells.append(_range(len(cells), None, parent, low, high))
+        # A block's cells cover it. The outer join only keeps the two joins in this order.
         ids, sizes = self.fetch(
             f"SELECT cell.id, count(*) {_JOINED} AND x >= p.low AND x <= p.high "
-            "JOIN {plan} AS cell ON cell.parent = p.id AND x >= cell.low AND x <= cell.high "
+            "LEFT JOIN {plan} AS cell ON cell.parent = p.id AND x >= cell.low AND x <= cell.high "
             "GROUP BY cell.id",
             blocks + cells,
         )

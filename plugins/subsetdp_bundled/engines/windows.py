@@ -43,7 +43,9 @@ class Sketch:
         # Each end moves on to the next distinct row, so that a tie's surroundings are included.
         lows = rows.searchsorted(rows[self._index(firsts, -1)], "left")
         highs = rows.searchsorted(rows[self._index(lasts, 1)], "right") + 1
-        return joined(list({*zip((fences[lows] - 1).tolist(), fences[highs].tolist(), strict=True)}))
+        return joined(
+            list({*zip((fences[lows] - 1).tolist(), fences[highs].tolist(), strict=True)})
+        )
 
     def share(self, windows: list[Window]) -> float:
         """Estimate what part of the cell's rows lies in the windows."""

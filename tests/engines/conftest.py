@@ -1,0 +1,70 @@
+import itertools
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from subsetdp_bundled.engines.duck import DuckDBEngine
+from subsetdp_bundled.engines.duck_store import DuckStore
+from subsetdp_bundled.engines.spark import SparkEngine
+
+
+@pytest.fixture(scope="session")
+def spark():
+    pytest.importorskip("pyspark")
+    from subsetdp_bundled.engines.spark_frames import session
+
+    with session() as running:
+        yield running
+
+
+@pytest.fixture(params=["duckdb", pytest.param("spark", marks=pytest.mark.spark)])
+def engine(request):
+    """The name of each engine."""
+    if request.param == "spark":
+        request.getfixturevalue("spark")
+    return request.param
+
+
+@pytest.fixture
+def opener(engine):
+    return {"duckdb": DuckDBEngine, "spark": SparkEngine}[engine]()
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write columns as a new folder of Parquet files, whose statistics leave out NaN."""
+    names = itertools.count()
+
+    def save(parts=1, **columns):
+        table, folder = pa.table(columns), tmp_path / f"table-{next(names)}"
+        folder.mkdir()
+        size = -(-len(table) // parts)
+        for part in range(parts):
+            pq.write_table(table.slice(part * size, size), folder / f"{part}.parquet")
+        return folder
+
+    return save
+
+
+@pytest.fixture
+def passes(engine, monkeypatch):
+    """How many rows each query has brought back."""
+    store = DuckStore
+    if engine == "spark":
+        from subsetdp_bundled.engines.spark_store import SparkStore as store
+    sizes, fetch, stream = [], store.fetch, store.stream
+
+    def counted_fetch(*arguments):
+        columns = fetch(*arguments)
+        sizes.append(len(columns[0]))
+        return columns
+
+    def counted_stream(*arguments):
+        rows = list(stream(*arguments))
+        sizes.append(len(rows))
+        return iter(rows)
+
+    monkeypatch.setattr(store, "fetch", counted_fetch)
+    monkeypatch.setattr(store, "stream", counted_stream)
+    return sizes
