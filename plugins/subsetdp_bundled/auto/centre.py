@@ -1,46 +1,87 @@
-"""Find a point in the midst of the rows, and check that it is one."""
+"""Find a point in the midst of the rows, from coarse to fine, and check that it is one."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
 import attrs
+import numpy as np
 
 import subsetdp as sdp
-from subsetdp.authoring import Column, Context, DiscreteLaplace, Law, Share, from_ordinal
+from subsetdp.authoring import Choice, Column, Context, DiscreteLaplace, Floats, Law, from_ordinal
+from subsetdp_bundled.auto.doubles import Doubles
 from subsetdp_bundled.auto.quantile import candidates, quantile_law
+from subsetdp_bundled.auto.shares import COUNT_SHARE, sized, strength
 from subsetdp_bundled.mechanisms.count import NoisyCount
 
-FEWEST = 80
-"""Rows times epsilon. With less, the search for an interval often fails."""
+POWERS = np.concatenate([np.arange(-1024, -64, 16), np.arange(-64, 80), np.arange(80, 1024, 16)])
+"""Exponents of 2 that reach every magnitude, and skip none from 1e-19 to 1e24."""
+
+_FEW = 150  # Below this strength, refining the magnitude costs more accuracy than it gains.
+_PLENTY = 20_000  # Above it, the least share finds the centre without knowing the magnitude.
+
+# In a column that is half zeros, every window short of the other half fits as well as zero does.
+# Zero must outweigh them all, or the centre would give a false idea of the rows' size.
+_ZERO_MASS = 256.0
 
 
-def sized(wanted: int, most: str, *, rows: str = "count", only_if: str | None = None) -> Share:
-    """Ask for an epsilon of `wanted` over a noisy number of rows, up to a part of the whole.
+@functools.lru_cache(maxsize=16)
+def _windows(limits: tuple[float, float]) -> tuple[Floats, Floats, Floats]:
+    """List the ends and masses of overlapping windows: zero, and from 2**k to 2**(k + 2)."""
+    points = np.ldexp(1.0, POWERS)
+    points = np.concatenate([-points[::-1], [0, 0, 0], points])
+    unusual = np.maximum(np.maximum(-10 - POWERS, POWERS - 23), 0)[:-1]
+    positive = 2.0 ** -np.minimum(unusual / 6 + np.maximum(unusual - 44, 0) / 3, 48)
+    masses = np.concatenate([positive[::-1] / 4, [2.0**-48, _ZERO_MASS, 2.0**-48], positive])
+    lows, highs = np.maximum(points[:-2], limits[0]), np.minimum(points[2:], limits[1])
+    kept = (lows < highs) | ((lows == highs) & (masses == _ZERO_MASS))
+    lows, highs, masses = lows[kept], highs[kept], masses[kept]
+    # Narrow bounds were probably chosen to fit, so favour the windows that fill them.
+    width = limits[1] - limits[0]
+    masses[highs - lows > width / 8] *= 1 + 32 / max(width / 100, 1) ** 0.75
+    return lows, highs, masses
 
-    Such a stage only has to outweigh its prior, so it gets cheaper as rows are added. The floor
-    of 1/200 keeps small the number of rows that an engine must fetch.
+
+@attrs.frozen
+class Magnitude(sdp.Mechanism):
+    """Release a `window` that holds the median, with first guesses of `centre` and `scale`.
+
+    A window can hold all the rows, so it stands out at a far smaller epsilon than a point does.
+
+    Privacy: epsilon-DP for adding or removing one row. The loss is the number of rows below the
+    window or above it, whichever is more. An added row raises each loss by 0 or 1, so it lowers
+    each weight exp(-epsilon * loss), and their total, by a factor between 1 and exp(epsilon).
     """
 
-    def rule(context: Context) -> float:
-        if only_if and not context.noisy[only_if]:
-            return 0.0
-        enough = max(wanted / max(int(context.noisy[rows]), 1), float(context.epsilon) / 200)
-        return min(enough, float(context.remaining) / 2)
+    def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
+        """Weigh the windows."""
+        lows, highs, masses = _windows(context.limits)
+        below, at_most = column.clip(*context.limits).ranks(np.concatenate([lows, highs]))
+        losses = np.maximum(below[: len(lows)], column.count() - at_most[len(lows) :])
+        return Choice(masses.tolist(), losses.tolist(), epsilon)
 
-    condition = f", if {only_if}" if only_if else ""
-    return Share(f"{wanted}/{rows}, at most {most} of epsilon{condition}", rule, Fraction(most))
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Give the window and its middle."""
+        low, high, _ = (float(ends[draw]) for ends in _windows(context.limits))
+        centre = (low + high) / 2
+        return {"window": (low, high), "centre": centre, "scale": abs(centre) / 2}
 
 
 @attrs.frozen
 class Centre(sdp.Mechanism):
-    """Release a median, as the output `centre`. Privacy: see `quantile_law`."""
+    """Release a median as `centre`: within the window, unless there is none or it has `missed`.
+
+    Privacy: see `quantile_law`.
+    """
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Aim at the middle rank."""
-        return quantile_law(column, Fraction(1, 2), epsilon, candidates(context))
+        inside = "window" in context.noisy and not _missed(context)
+        measure = Doubles(context.noisy["window"]) if inside else candidates(context)
+        return quantile_law(column, Fraction(1, 2), epsilon, measure)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the double."""
@@ -51,8 +92,8 @@ class Centre(sdp.Mechanism):
 class Sides(sdp.Mechanism):
     """Count the rows below, at and above the centre.
 
-    It gives `untied`, a low estimate of the rows that differ from the centre, and `missed`, which
-    says that nearly all rows lie on one side of it.
+    It gives `untied`, a low estimate of the rows that differ from the centre; `tied`, if there may
+    be none; and `missed`, if nearly all rows lie on one side.
 
     Privacy: epsilon-DP for adding or removing one row. That moves one of the three counts by 1,
     and each has discrete Laplace noise of scale 1 / epsilon.
@@ -64,14 +105,31 @@ class Sides(sdp.Mechanism):
         return DiscreteLaplace([below, at_most - below, column.count() - at_most], 1 / epsilon)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
-        """Judge the centre. A miss must also stand clear of the noise."""
+        """Judge the centre. A verdict must stand clear of the noise."""
         below, _, above = draw
         count, noise = sum(draw), int(1 / epsilon)
-        lead = 2 * max(below, above) - count
         return {
             "untied": below + above - noise,
-            "missed": lead > max(count // 2, 5 * noise),
+            "tied": below + above <= 5 * noise,
+            "missed": 2 * max(below, above) - count > max(count // 2, 5 * noise),
         }
+
+
+def worth_refining(context: Context) -> bool:
+    """Say whether to look closer than the magnitude. Zero says nothing of the scale, so it is."""
+    return strength(context) >= _FEW or context.noisy["centre"] == 0
+
+
+def _scarce(context: Context) -> bool:
+    return strength(context) < _PLENTY
+
+
+def _vague(context: Context) -> bool:
+    return strength(context) >= _FEW and context.noisy.get("centre") != 0
+
+
+def _missed(context: Context) -> bool:
+    return bool(context.noisy.get("missed"))
 
 
 def centre_stages() -> list[sdp.Stage]:
@@ -80,9 +138,10 @@ def centre_stages() -> list[sdp.Stage]:
     Rows that share many leading digits have so little base mass that the first try can miss them.
     """
     return [
-        sdp.Stage("count", NoisyCount(), Fraction(1, 64)),
-        sdp.Stage("centre", Centre(), sized(30, "3/10")),
-        sdp.Stage("sides", Sides(), sized(20, "1/20")),
-        sdp.Stage("centre again", Centre(), sized(120, "2/5", only_if="missed")),
-        sdp.Stage("sides again", Sides(), sized(20, "1/20", only_if="missed")),
+        sdp.Stage("count", NoisyCount(), COUNT_SHARE),
+        sdp.Stage("magnitude", Magnitude(), sized(22, 0.003, 0.24, _scarce, "unless rows abound")),
+        sdp.Stage("centre", Centre(), sized(24, 0.005, 0.1, _vague, "unless rows are few")),
+        sdp.Stage("sides", Sides(), sized(18, 0.005, 0.04, worth_refining, "unless rows are few")),
+        sdp.Stage("centre again", Centre(), sized(120, 0.02, 0.4, _missed, "after a miss")),
+        sdp.Stage("sides again", Sides(), sized(18, 0.005, 0.04, _missed, "after a miss")),
     ]

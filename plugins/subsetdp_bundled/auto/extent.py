@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -10,17 +11,28 @@ import attrs
 import numpy as np
 
 import subsetdp as sdp
-from subsetdp.authoring import Choice, Column, Context, Floats, Independent, Law, Share
-from subsetdp_bundled.auto.centre import centre_stages, sized
+from subsetdp.authoring import Choice, Column, Context, Floats, Independent, Integers, Law, Share
+from subsetdp_bundled.auto.centre import POWERS, centre_stages, worth_refining
+from subsetdp_bundled.auto.shares import sized, strength
 
-# Scales are the centre's size times 2 to these powers, which reach every magnitude.
-_POWERS = np.concatenate([np.arange(-1024, -64, 16), np.arange(-64, 80), np.arange(80, 1024, 16)])
-_NO_SCALE = 8.0
-_TIGHT = 16  # Bounds within this many times the centre's size are probably meant.
+# Scales are the centre's size times 2**POWERS. Too large a one costs far more than too small.
+_OVER = np.clip(POWERS + 0.8, 0, 48)
+_SCALE_MASSES = np.maximum(2 ** (-2.5 * _OVER), 2 ** (-6 - _OVER / 2))
+_SCALE_MASSES /= np.maximum(-1.8 - POWERS, 1) ** 1.7
 
-# Radii are the scale times 2 to these powers: dense where most columns end, and sparse beyond.
+# Radii are the scale times 2**_OCTAVES: dense where most columns end, and sparse beyond.
 _OCTAVES = np.concatenate([np.arange(0, 5, 1 / 8), np.arange(5, 12, 1 / 4), np.arange(12, 64)])
-_LIKELY_EDGE = 8.0
+_STRETCHES = np.append(0, 2**_OCTAVES)
+_SPACING = np.append(0.7, 8 * np.gradient(_OCTAVES))
+_PULL = np.append(1, 2 ** (-1.5 * _OCTAVES) * (1 + _OCTAVES / 2.7) ** -13)
+_LIKELY_END = 6.0
+
+_CAP_NATS = 160  # Far more than the ratio of any two masses.
+
+_MOSTLY_TIED = (
+    "Too few rows differ from the centre to find their scale at this epsilon, so all were clipped "
+    "to it. Tight bounds would let them count."
+)
 
 
 def _size(context: Context) -> float:
@@ -28,56 +40,85 @@ def _size(context: Context) -> float:
     return abs(float(context.noisy["centre"])) or 1.0
 
 
-def _scale_prior(powers: Floats) -> Floats:
-    """Favour scales a little under the centre's size. Too large a one costs far more accuracy."""
-    above = np.clip(powers + 1, 0, 64)
-    masses: Floats = np.maximum(np.maximum(4**-above, 2 ** (-8 - above / 2)), 2.0**-30)
-    return masses / np.maximum(-2 - powers, 1) ** 1.5
+def _tightness(context: Context) -> float:
+    """Say, from 0 to 1, how likely the caller's bounds are to fit the rows closely."""
+    if context.bounds is None:
+        return 0.0
+    expected = 4 * abs(float(context.noisy["centre"])) or 100.0
+    return float(min(expected / (context.bounds[1] - context.bounds[0]), 1.0) ** 2)
 
 
-_SCALE_MASSES = _scale_prior(_POWERS.astype(float))
+def _beyond(
+    column: Column, lows: Floats, highs: Floats, cap: int, context: Context
+) -> tuple[Integers, Integers]:
+    """Count the rows below each low and above each high, up to `cap`.
+
+    Only edges among the outermost rows are asked about, which spares an engine a pass.
+    """
+    column, count = column.clip(*context.limits), column.count()
+    first, last = column.at([cap, count - 1 - cap]) if cap < count else (math.inf, -math.inf)
+    outer = np.concatenate([lows <= first, highs >= last])
+    below, at_most = column.ranks(np.concatenate([lows, highs])[outer])
+    split = np.count_nonzero(outer[: len(lows)])
+    counts = np.full(len(outer), min(cap, count))
+    counts[outer] = np.concatenate([below[:split], count - at_most[split:]])  # At most `cap`.
+    return counts[: len(lows)], counts[len(lows) :]
 
 
 @attrs.frozen
 class Scale(sdp.Mechanism):
     """Release, within a factor of 2, the median distance of the rows that differ from the centre.
 
-    Where such rows are too few to outweigh the prior, it mostly gives up in a harmless way: with
-    the caller's bounds if they look tight, and otherwise with a scale of 0, which is `flat`.
+    With very many such rows it aims further out, where one in u of them lies beyond. With too few
+    to outweigh the prior it mostly gives up in a harmless way: it takes the caller's bounds if
+    they look tight, and otherwise a scale of 0.
 
-    Privacy: epsilon-DP for adding or removing one row. Of m such rows, let k(r) lie within r of
-    the centre. The loss of the range (a, b] is max(2 k(a) - m, m - 2 k(b)), which one row moves by
-    at most 1, and the weight is exp(-epsilon * loss / 2).
+    Privacy: epsilon-DP for adding or removing one row. Of m such rows, let k(r) be more than r
+    from the centre. The loss of the range (a, b] is max(m - u k(a), u k(b) - m), up to a public
+    cap. One row moves it by at most u - 1, and the weight is exp(-epsilon * loss / (2 (u - 1))).
+
+    Attributes:
+        final: Whether to tell the user of a scale of 0.
     """
+
+    final: bool = False
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Weigh the ranges between consecutive scales."""
         scales, masses = self._candidates(context)
-        centre = context.noisy["centre"]
-        edges = np.concatenate([centre - scales, centre + scales])
-        below, at_most = column.clip(*context.limits).ranks(edges)
-        within = at_most[len(scales) :] - below[: len(scales)]
-        within -= within[0]
-        untied = column.count() - int(at_most[0] - below[0])
-        leads = 2 * np.append(within, untied) - untied
-        return Choice(masses.tolist(), np.maximum(leads[:-1], -leads[1:]).tolist(), epsilon / 2)
+        centre, count = context.noisy["centre"], column.count()
+        unit = min(max(int(strength(context, "untied") / 4000), 2), 2**20)
+        [below], [at_most] = column.clip(*context.limits).ranks([centre])
+        untied = count - int(at_most - below)
+        cap = min(math.ceil(_CAP_NATS / epsilon), count)  # No loss is above unit * count.
+        # Counts past this one can only give losses past the cap, or lose to the other term.
+        enough = 2 * untied // unit + cap + 1
+        far = np.add(*_beyond(column, centre - scales, centre + scales, enough, context))
+        excess = unit * np.append(far, 0) - untied
+        losses = np.minimum(np.maximum(-excess[:-1], excess[1:]), unit * cap)
+        return Choice(masses.tolist(), losses.tolist(), epsilon / (2 * (unit - 1)))
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
-        """Give the range's lower end, and the interval that holds if no radii are drawn."""
+        """Give the range's lower end. Where it gave up, give the interval too."""
         scales, _ = self._candidates(context)
-        centre = context.noisy["centre"]
-        low, high = context.limits if draw == len(scales) - 1 else (centre, centre)
-        return {"scale": float(scales[draw]), "flat": draw == 0, "low": low, "high": high}
+        outputs: dict[str, Any] = {"scale": float(scales[draw])}
+        if draw == len(scales) - 1:
+            outputs["low"], outputs["high"] = context.limits
+        elif draw == 0 and self.final:
+            outputs["low"] = outputs["high"] = context.noisy["centre"]
+            outputs["note" if context.noisy["tied"] else "warning"] = _MOSTLY_TIED
+        return outputs
 
     def _candidates(self, context: Context) -> tuple[Floats, Floats]:
         """List the scales, from 0 to the distance of the farther limit, and their masses."""
-        centre, size = context.noisy["centre"], _size(context)
+        centre = context.noisy["centre"]
         reach = max(context.limits[1] - centre, centre - context.limits[0])
         with np.errstate(over="ignore", under="ignore"):
-            scales = np.ldexp(size, _POWERS)
+            scales = np.ldexp(_size(context), POWERS)
         usable = (scales > max(abs(centre) * 2**-54, 1e-300)) & (scales < reach)
-        tight = context.bounds is not None and reach <= _TIGHT * size
-        first, last = (_NO_SCALE / 64, _NO_SCALE) if tight else (_NO_SCALE, _SCALE_MASSES[-1])
+        # Giving up is a poor answer when it is all rows that are few, and not just untied ones.
+        giving_up, tight = min(max(strength(context) / 32, 0.5), 32), _tightness(context)
+        first, last = giving_up * (1.01 - tight), max(giving_up * tight, 2.0**-60)
         return (
             np.concatenate([[0], scales[usable], [reach]]),
             np.concatenate([[first], _SCALE_MASSES[usable], [last]]),
@@ -92,55 +133,55 @@ class Radii(sdp.Mechanism):
     near the scale, where light tails end, and weakens with distance, so as to follow heavy ones.
 
     Privacy: epsilon-DP for adding or removing one row. An end has weight exp(-epsilon * k), for k
-    rows strictly beyond it. An added row lowers weights, and so their total, by a factor between
-    1 and exp(epsilon). It does so for one end only, as it lies on one side of the centre.
+    rows strictly beyond it, up to a public cap. An added row lowers each weight, and their total,
+    by a factor between 1 and exp(epsilon). It lies on one side of the centre, so it moves one end.
     """
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Weigh each end's candidates by the rows beyond them."""
-        (lows, low_masses), (highs, high_masses) = (self._ends(s, context) for s in (-1, 1))
-        below, at_most = column.clip(*context.limits).ranks(np.concatenate([lows, highs]))
-        above = column.count() - at_most[len(lows) :]
+        ends, masses = self._candidates(context)
+        counts = _beyond(column, ends[0], ends[1], math.ceil(_CAP_NATS / epsilon), context)
         return Independent(
-            [
-                Choice(low_masses.tolist(), below[: len(lows)].tolist(), epsilon),
-                Choice(high_masses.tolist(), above.tolist(), epsilon),
-            ]
+            Choice(mass.tolist(), count.tolist(), epsilon)
+            for mass, count in zip(masses, counts, strict=True)
         )
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the two ends."""
-        low, high = (self._ends(s, context)[0][i] for s, i in zip((-1, 1), draw, strict=True))
-        return {"low": float(low), "high": float(high)}
+        ends, _ = self._candidates(context)
+        return {"low": float(ends[0, draw[0]]), "high": float(ends[1, draw[1]])}
 
-    def _ends(self, side: int, context: Context) -> tuple[Floats, Floats]:
-        """List one side's candidates, from the centre outwards, and their masses."""
-        with np.errstate(over="ignore"):
+    def _candidates(self, context: Context) -> tuple[Floats, Floats]:
+        """List the low and the high ends, from the centre outwards, and their masses."""
+        with np.errstate(over="ignore", under="ignore"):
             radii = context.noisy["scale"] * _STRETCHES
-            ends = context.noisy["centre"] + side * radii
+            ends = context.noisy["centre"] + np.array([-radii, radii])
         least, most = context.limits
         # Rows often stop at the caller's bound, at zero, or at 1 in the case of flags.
         likely = (radii == _size(context)) | (ends <= least) | (ends >= most)
-        masses = np.where(likely, _LIKELY_EDGE * _RADIUS_MASSES, _RADIUS_MASSES)
+        masses = np.where(likely, _LIKELY_END, 1.0) * (_SPACING * _PULL)
         return np.minimum(np.maximum(ends, least), most), masses
 
 
-_STRETCHES = np.append(0, 2**_OCTAVES)
-_RADIUS_MASSES = np.append(
-    1, 2 ** (-1.5 * _OCTAVES) * (1 + _OCTAVES / 4) ** -15 * np.gradient(_OCTAVES) * 8
-)
+def _flat(context: Context) -> bool:
+    return worth_refining(context) and context.noisy["scale"] == 0
 
 
 def _radii_share(context: Context) -> float:
-    searching = not context.noisy["flat"] and context.interval[0] == context.interval[1]
-    return 0.23 * float(context.remaining) if searching else 0.0
+    """Take a part that falls slowly with the rows, unless the interval is settled or given."""
+    if "low" in context.noisy or (not worth_refining(context) and _tightness(context) == 1):
+        return 0.0
+    part = 0.23 * math.pow(2000 / strength(context), 0.15)
+    return min(max(part, 0.15), 0.3) * float(context.remaining)
 
 
 def interval_stages() -> list[sdp.Stage]:
     """Assemble the stages that find `low` and `high`."""
+    first = sized(28, 0.01, 0.35, worth_refining, "unless rows are few", "untied")
+    second = sized(120, 0.04, 0.25, _flat, "after a scale of 0", "untied")
     return [
         *centre_stages(),
-        sdp.Stage("scale", Scale(), sized(30, "1/5", rows="untied")),
-        sdp.Stage("scale again", Scale(), sized(120, "1/5", rows="untied", only_if="flat")),
-        sdp.Stage("radii", Radii(), Share("23% of the rest", _radii_share, Fraction(1, 4))),
+        sdp.Stage("scale", Scale(), first),
+        sdp.Stage("scale again", Scale(final=True), second),
+        sdp.Stage("radii", Radii(), Share("15% to 30% of the rest", _radii_share, Fraction(3, 10))),
     ]

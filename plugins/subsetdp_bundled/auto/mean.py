@@ -11,7 +11,7 @@ import attrs
 
 import subsetdp as sdp
 from subsetdp.authoring import REST, Column, Context, DiscreteLaplace, Grid, Law, NoiseBar, Share
-from subsetdp_bundled.auto.centre import FEWEST
+from subsetdp_bundled.auto.shares import FEWEST, strength
 from subsetdp_bundled.mechanisms.count import too_few_rows
 
 _STEPS = 2**36
@@ -49,12 +49,14 @@ class TwoSums(sdp.Mechanism):
         value, count = _between(low, high, part), weight / _STEPS
         count_noise = 1 / float(epsilon)
         scale = (high - low) * count_noise / max(count, count_noise / 1000)
+        bar = NoiseBar(value, (scale * part, scale * (1 - part)), _COVERS, (low, high))
+        warning = too_few_rows(count, self.rows_needed(epsilon, context))
         return {
             "value": value,
             "count": count,
             "count_noise": count_noise,
-            "error_bar": NoiseBar(value, (scale * part, scale * (1 - part)), _COVERS, (low, high)),
-            "warning": too_few_rows(count, self.rows_needed(epsilon, context)),
+            "error_bar": None if warning else bar,  # The interval may miss the rows altogether.
+            "warning": warning,
         }
 
 
@@ -123,10 +125,10 @@ def _pilot_share(context: Context) -> float:
     With the mean at distances a <= b from the ends, two sums err by b + a**2 / (a + b) and the
     centred sum by b, each over its epsilon. The centre stands in for the mean.
     """
-    part = 5 / math.sqrt(max(context.noisy["count"] * float(context.epsilon), 25))
+    part = 5 / math.sqrt(strength(context))
     near, far = sorted(abs(end - context.noisy["centre"]) for end in context.interval)
     ratio = near / far if far else 0.0
-    if (1 + ratio**2 / (1 + ratio)) * (1 - part) < 1.04:
+    if (1 + ratio**2 / (1 + ratio)) * (1 - part) < 1.02:
         return 0.0
     return max(part * float(context.remaining), float(context.epsilon) / 1000)
 
