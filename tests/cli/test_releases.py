@@ -40,7 +40,8 @@ def test_json_is_the_release_that_python_gives(run, pay, command, prop, settings
 def test_every_way_in_gives_the_same_release(run):
     expected = run(f"median {PAY}").stdout
     text = Path("pay.csv").read_text(encoding="utf-8")
-    duckdb.connect().read_csv("pay.csv").write_parquet("pay.parquet")
+    with duckdb.connect() as connection:
+        connection.read_csv("pay.csv").write_parquet("pay.parquet")
     Path("odd.txt").write_text(text.replace(",", "~").replace(".", ","), encoding="cp1252")
     assert run(f"median {PAY}".replace(".csv", ".parquet")).stdout == expected
     assert run(f"median {PAY}".replace("pay.csv", "-"), stdin=text).stdout == expected

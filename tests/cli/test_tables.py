@@ -44,6 +44,13 @@ def test_public_keys_stay_text_and_absent_ones_get_a_release(run):
     assert counts == [("007", 1500), ("Köln", 1500), ("7", 0), ("a, b", 0)]
 
 
+def test_keys_that_the_file_writes_with_a_point_are_refused_rather_than_left_empty(run):
+    Path("pay.csv").write_text("site,pay\n" + "1.0,5\n,5\n" * 50)
+    command = "count pay.csv --epsilon 1000 --seed 1 --json --by site --keys"
+    assert "write --keys as the file does" in run(command, "1,2", code=3).stderr
+    assert [item["value"] for item in parsed(run(command, '1.0,2,""'))] == [50, 0, 50]
+
+
 def test_private_keys_leave_out_small_groups(run):
     Path("pay.csv").write_text("town,pay\n" + "a,1\n,2\n" * 500 + "secret,3\n")
     items = parsed(run(f"median {PAY} --by town --delta 1e-6 --json"))

@@ -14,7 +14,8 @@ from subsetdp.files import FileError, open_table
 
 def parquet(path, query):
     path.parent.mkdir(parents=True, exist_ok=True)
-    duckdb.connect().sql(query).write_parquet(str(path))
+    with duckdb.connect() as connection:
+        connection.sql(query).write_parquet(str(path))
     return path
 
 

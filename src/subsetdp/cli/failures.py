@@ -8,7 +8,7 @@ import threading
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
@@ -48,22 +48,23 @@ class ReportingGroup(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         """Run the chosen command."""
+        # DuckDB turns an interrupt into an error of its own, so the signal itself is noted.
+        interrupted = threading.Event()
         try:
-            with _plain_warnings(), _terminate_as_interrupt():
+            with _plain_warnings(), _unwinding_on_signals(interrupted):
                 return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
             raise
         except (Exception, KeyboardInterrupt) as error:
             if os.environ.get("SUBSETDP_DEBUG"):
                 raise
-            raise _explain(error) from None
+            raise _explain(error, interrupted=interrupted.is_set()) from None
 
 
-def _explain(error: BaseException) -> Failure:
+def _explain(error: BaseException, *, interrupted: bool) -> Failure:
     notes = getattr(error, "__notes__", [])
     charged = any("charge stands" in note for note in notes)
-    # DuckDB wraps an interrupt in an error of its own.
-    if any(isinstance(link, KeyboardInterrupt) for link in (error, error.__cause__)):
+    if interrupted:
         message, code = "Interrupted.", Exit.INTERRUPTED
     elif charged or not isinstance(error, ValueError | TypeError | ImportError):
         hidden = f"{type(error).__name__}. Set SUBSETDP_DEBUG=1 for details, which may show data."
@@ -106,13 +107,16 @@ def _plain_warnings() -> Iterator[None]:
 
 
 @contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """Unwind on SIGTERM too, so that no snapshot of the data is left on disk."""
-    if threading.current_thread() is not threading.main_thread():
+def _unwinding_on_signals(interrupted: threading.Event) -> Iterator[None]:
+    """Unwind on SIGTERM as on Ctrl-C, so that no snapshot of the data is left on disk."""
+
+    def interrupt(*_: object) -> None:
+        interrupted.set()
+        raise KeyboardInterrupt
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) is not signal.SIG_IGN:
+                    stack.callback(signal.signal, number, signal.signal(number, interrupt))
         yield
-        return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)

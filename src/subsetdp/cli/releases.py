@@ -10,9 +10,9 @@ import click
 import subsetdp as sdp
 from subsetdp._session import find_engine
 from subsetdp.cli import options, output
+from subsetdp.cli.keys import match_keys
 from subsetdp.cli.progress import progress_bar
 from subsetdp.files import open_table
-from subsetdp.files.cells import clean_label
 
 _QUERY_FLAGS = ("epsilon", "bounds", "resolution", "method")
 _TABLE_FLAGS = ("by", "keys", "delta", "unit", "per_unit", "max_rows", "max_groups")
@@ -41,8 +41,8 @@ def _release(statistic: Any, flags: dict[str, Any], *, several: bool = False) ->
         ) as table,
     ):
         progress.task = "estimating"
-        if flags["keys"] and table.pinned:  # Its labels were tidied, so the keys must be too.
-            settings["keys"] = [clean_label(key) for key in flags["keys"]]
+        if flags["keys"] and table.pinned:
+            settings["keys"] = match_keys(flags["keys"], table, by)
             query = sdp.Query(statistic, column, **settings)
         results = query.run(table, accountant=ledger, seed=flags["seed"], engine=flags["engine"])
     if flags["as_json"]:
