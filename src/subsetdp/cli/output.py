@@ -77,7 +77,7 @@ def print_table(results: Sequence[Result], confidence: float, by: str | None, co
         rows.append([(key or "(missing)") if by else "", release.statistic, value, ends, flags])
         notes.update(dict.fromkeys(release.notes))
         if bar:
-            notes[f"An interval{' in rows' * (bar.unit == 'rows')} covers {bar.covers}."] = None
+            notes[f"What the interval covers: {bar.covers}."] = None
     used = [index for index in range(5) if any(row[index] for row in rows[1:])]
     table = [[row[index] for index in used] for row in rows]
     lines = aligned(table, right={"value"}) if results else []
