@@ -94,8 +94,10 @@ def choose(
     """
     least = min(losses)
     gaps = [int(loss - least) for loss in losses]
-    with np.errstate(over="ignore", under="ignore"):
-        logs = np.log(np.array(masses, dtype=float)) - np.array(gaps, dtype=float) * float(rate)
+    top, bottom = rate.as_integer_ratio()
+    nats = [gap * top / bottom for gap in gaps]  # Either factor alone may not fit in a float.
+    with np.errstate(under="ignore"):
+        logs = np.log(np.array(masses, dtype=float)) - nats
         totals = np.exp(logs - logs.max()).cumsum()
     # A weight that matters has terms below 2**11 in its logarithm, so it is good to 2**-40.
     margin = 2.0**-34 + len(gaps) * 2.0**-50

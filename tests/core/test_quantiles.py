@@ -1,6 +1,7 @@
 """The default method's quantiles."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -42,6 +43,11 @@ def test_rows_outside_the_bounds_are_clamped():
     assert sdp.median([math.inf] * 500, epsilon=1, seed=0).value == 1e300
     releases = sdp.quantiles(NORMAL - 100, [0.2, 0.5, 0.8], epsilon=1, bounds=(-3.21, 9), seed=0)
     assert [release.value for release in releases] == [-3.21] * 3
+
+
+def test_a_level_with_a_vast_denominator_is_routine():
+    q = Fraction(1, 2) + Fraction(1, 10**400)
+    assert sdp.quantile([1, 2, 3] * 300, q, epsilon=1, seed=0).value == 2
 
 
 def test_a_resolution_rounds_the_value():
