@@ -15,7 +15,7 @@ from subsetdp._registry import as_property
 from subsetdp.testing import _dominance
 from subsetdp.testing._closed_form import check_closed_form
 from subsetdp.testing._datasets import Dataset, Pair, multisets, number, show, spaced
-from subsetdp.testing._observe import Violation, blamed
+from subsetdp.testing._observe import Violation, blamed, overheard
 
 _ROUNDING = 1e-9
 _NOT_PRIVATE = (
@@ -47,7 +47,12 @@ def check_property(prop: Property | str, *, bounds: tuple[float, float] = (-1000
     prop, limits = as_property(prop), as_bounds(bounds)
     if limits is None or limits[0] == limits[1]:
         raise ValueError(f"bounds must be two different numbers, not {bounds!r}.")
-    with blamed(prop.name), np.errstate(all="ignore"), warnings.catch_warnings(action="error"):
+    with (
+        blamed(prop.name),
+        overheard() as heard,
+        np.errstate(all="ignore"),  # The ladders silence NumPy's floating-point warnings too.
+        warnings.catch_warnings(action="error"),
+    ):
         subject = _Subject(prop, *limits)
         simple = _dominance.simple_points(*limits)
         wide = spaced(*limits, (0, 0.4, 0.7, 1))
@@ -63,6 +68,8 @@ def check_property(prop: Property | str, *, bounds: tuple[float, float] = (-1000
         check_closed_form(prop, wide)
         subject.check_order(_dominance.small_pairs(simple, 6), _NOT_ACCURATE)
         subject.check_order((p for rows in large for p in _dominance.resized(rows)), _NOT_ACCURATE)
+    if heard:
+        raise Violation(f"{prop.name}: it printed or logged {heard[0]!r}, which can reveal rows.")
 
 
 class _Subject:

@@ -14,8 +14,8 @@ from subsetdp._laws import Unimodal
 from subsetdp.testing._observe import Violation
 
 _PROBES = 32
-_MOST_STEPS = 96  # With no more steps in its scores than this, a law is written down exactly.
-_LOG_NEGLIGIBLE = -12.0  # Otherwise a stretch is split until its weight is known this closely.
+_MOST_STEPS = 48  # With no more steps in its scores than this, a law is written down exactly.
+_LOG_NEGLIGIBLE = -10.0  # Otherwise a stretch is split until its weight is known this closely.
 _LOG_COARSE = -3.0
 
 
@@ -52,7 +52,9 @@ class Table:
 
     def losses(self, candidates: Sequence[int]) -> list[int]:
         """Give the size of each candidate's score."""
-        return [abs(int(score)) for score in self.law.scores(candidates)]
+        new = [candidate for candidate in candidates if candidate not in self._scores]
+        scores = self._scores | dict(zip(new, self.law.scores(new) if new else [], strict=True))
+        return [abs(int(scores[candidate])) for candidate in candidates]
 
     def weights(self) -> tuple[list[tuple[int, int]], Floats, Floats]:
         """Cut the candidates into stretches, and bound each one's log weight below and above."""
