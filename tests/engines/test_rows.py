@@ -38,10 +38,11 @@ class Array:
                 if len(self.asked) == 2 and not self.fair:
                     return x[len(x) // 3 :][:limit]
                 return x[self.rng.random(len(x)) < rate][:limit]
-            case Select(lows, highs, limit):
+            case Select(lows, highs, limit, anchors):
                 inside = ((lows[:, None] <= x) & (x <= highs[:, None])).any(axis=0)
                 values, counts = np.unique(x[inside], return_counts=True)
-                return None if len(values) > limit else (values, counts)
+                ranks = x.searchsorted(anchors, "right")
+                return None if len(values) > limit else (values, counts, ranks)
 
 
 @pytest.mark.parametrize("fair", [True, False])
@@ -65,10 +66,10 @@ def test_nearby_and_outermost_questions_need_no_further_pass():
     store = Array(COLUMNS["smooth"](np.random.default_rng(2)))
     rows = StoredRows(store, 2**20)
     near = rows.at(ROWS // 2 + np.arange(-100, 100, 20))
-    assert [type(question) for question in store.asked] == [Count, Sample, Select, Count]
+    assert [type(question) for question in store.asked] == [Count, Sample, Select]
     rows.ranks(np.array([*near + 1e-9, -1e300, 3.0, 1e300]))
     rows.at(np.array([0, 500, ROWS - 500]))
-    assert len(store.asked) == 4
+    assert len(store.asked) == 3
 
 
 def test_contradictory_passes_are_refused():

@@ -47,7 +47,7 @@ class DuckStore(Store):
         check: Raises if the table may have changed. None for a file that `pinned` wrote.
     """
 
-    room = 2**20
+    room = 900_000  # min(x, n) takes n below a million.
 
     def __init__(
         self, connection: DuckDBPyConnection, rows: str, check: Callable[[], None] | None
@@ -156,18 +156,30 @@ class DuckColumn(DuckStore):
         drawn = f"SELECT x FROM ({rows}) USING SAMPLE {100 * sample.rate:.15f}% ({method})"
         return self.fetch(f"SELECT x FROM ({drawn}) LIMIT {sample.limit}")[0]
 
-    def _select(self, select: Select) -> tuple[Floats, Integers] | None:
-        inside = " OR ".join(map(_between, select.lows, select.highs))
+    def _select(self, select: Select) -> tuple[Floats, Integers, Integers] | None:
+        # With the cast, DuckDB tests every range on every row, which is faster than branching.
+        inside = f"({' OR '.join(map(_between, select.lows, select.highs))})::INTEGER = 1"
+        too_many = select.limit + 1
+        if not select.tied:
+            listed = f"coalesce(min(x, {too_many}) FILTER ({inside}), [])"
+            [rows], *ranks = self.fetch(
+                f"SELECT {listed}, {_at_most(select.anchors)} FROM {{data}}"
+            )
+            if len(rows) < too_many:
+                return *np.unique(rows, return_counts=True), np.array(ranks, np.int64).ravel()
         values, counts = self.fetch(
-            f"SELECT x, count(*) FROM {{data}} WHERE {inside} GROUP BY x LIMIT {select.limit + 1}"
+            f"SELECT x, count(*) FROM {{data}} WHERE {inside} GROUP BY x LIMIT {too_many}"
         )
+        if len(values) == too_many:
+            return None
         order = values.argsort()
-        return None if len(values) > select.limit else (values[order], counts[order])
+        return values[order], counts[order], self._count(select.anchors)
 
     def _count(self, points: Floats) -> Integers:
+        if not len(points):
+            return np.zeros(0, np.int64)
         if len(points) <= _FEW_POINTS:
-            counts = (f"coalesce(count_if(x <= {_double(point)}), 0)::BIGINT" for point in points)
-            return np.concatenate(self.fetch(f"SELECT {', '.join(counts)} FROM {{data}}"))
+            return np.concatenate(self.fetch(f"SELECT {_at_most(points)} FROM {{data}}"))
         bins = f"'{np.union1d(points, math.inf).tolist()}'::DOUBLE[]"
         [sizes] = self.fetch(f"SELECT unnest(map_values(histogram(x, {bins}))) FROM {{data}}")
         return sizes[: len(points)].cumsum().astype(np.int64)
@@ -175,6 +187,10 @@ class DuckColumn(DuckStore):
     def _with_index(self, grids: Sequence[Grid]) -> str:
         constants = (f"{_double(x)} AS {name}" for name, x in grid_parameters(grids).items())
         return self.indexed(f"SELECT x, {', '.join(constants)} FROM {{data}}", len(grids) - 1)
+
+
+def _at_most(points: Floats) -> str:
+    return ", ".join(f"coalesce(count_if(x <= {_double(point)}), 0)::BIGINT" for point in points)
 
 
 def _between(low: float, high: float) -> str:

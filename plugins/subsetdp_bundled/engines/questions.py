@@ -1,4 +1,4 @@
-"""The questions that a store answers about a group's rows, each in one pass."""
+"""The questions that a store answers about a group's rows, each in a pass or two."""
 
 from __future__ import annotations
 
@@ -26,12 +26,15 @@ class Sample:
 class Select:
     """List the distinct rows in some disjoint ranges [low, high], unless they outnumber `limit`.
 
-    The answer is the values in order and how many rows have each, or None.
+    The answer is None, or the values in order, how many rows have each, and the answer to
+    `Count(anchors)`. Unless the rows are `tied`, even with repeats they are likely within `limit`.
     """
 
     lows: Floats
     highs: Floats
     limit: int
+    anchors: Floats
+    tied: bool
 
 
 @attrs.frozen(repr=False, eq=False)

@@ -137,20 +137,24 @@ class StoredRows(Rows):
         heavily_tied = sketch.distinct(whole) < self._room / 8
         windows = whole if heavily_tied else sketch.around(firsts, lasts)
         few = len(windows) <= _MOST_WINDOWS
-        if few and sketch.distinct(windows) < self._room and self._fetch(windows):
+        tied = sketch.share(windows) * cell.size > self._room
+        if few and sketch.distinct(windows) < self._room and self._fetch(windows, tied=tied):
             return
         cuts = [end for window in windows for end in window] if few else []
         if not few or sketch.share(windows) > 1 / 2:
             cuts += sketch.even_cuts()
         self._count_at(np.array(cuts))
 
-    def _fetch(self, windows: list[Window]) -> bool:
+    def _fetch(self, windows: list[Window], *, tied: bool = False) -> bool:
         """Learn every row in the windows, or return False if there are too many."""
         lows, highs = np.array(windows).T
-        found = self._ask(Select(doubles(lows + 1), doubles(highs), self._room))
+        # The rank of either end of a window gives those of all its rows.
+        anchors = lows[(self._known.ranks(lows) < 0) & (self._known.ranks(highs) < 0)]
+        ends = doubles(lows + 1), doubles(highs)
+        found = self._ask(Select(*ends, self._room, doubles(anchors), tied))
         if found is None:
             return False
-        self._count_at(lows[self._known.ranks(highs) < 0])  # Either end's rank gives the other's.
+        self._known.learn(anchors, found[2])
         rows, counts = ordinals(found[0]), found[1]
         parts = [slice(*rows.searchsorted(window, "right")) for window in windows]
         # Each window learnt is copied again with the next, so the large ones go last.

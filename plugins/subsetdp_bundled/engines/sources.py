@@ -14,7 +14,7 @@ import attrs
 from subsetdp.authoring import Grouping
 from subsetdp.files import Table, open_table
 
-FILES = str | os.PathLike | Table
+FILES = (str, os.PathLike, Table)
 """The kinds of data that `open_files` takes."""
 
 _TICK = 0.02  # Seconds. A file's times may be this stale, or 2 seconds where they are whole.

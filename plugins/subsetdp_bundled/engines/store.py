@@ -104,7 +104,7 @@ class Store(abc.ABC):
         return self.answer([(label, question)])[0]
 
     def answer(self, asked: Asked[Any]) -> Sequence[Any]:
-        """Answer questions of one kind and with equally many roundings, in one pass."""
+        """Answer questions of one kind and with equally many roundings, all together."""
         methods: dict[type, Callable[[Asked[Any]], Sequence[Any]]] = {
             Sample: self._samples,
             Select: self._selections,
@@ -155,7 +155,10 @@ class Store(abc.ABC):
             f"GROUP BY id, x LIMIT {limit + 1}",
             plan,
         )
-        return [None] * len(asked) if len(columns[0]) > limit else _split(columns, len(asked))
+        if len(columns[0]) > limit:
+            return [None] * len(asked)
+        ranks = self._counts([(label, Count(select.anchors)) for label, select in asked])
+        return [(*rows, r) for rows, r in zip(_split(columns, len(asked)), ranks, strict=True)]
 
     def _counts(self, asked: Asked[Count]) -> list[Integers]:
         """Find a row's block of cells and then its cell: about 2 sqrt(k) comparisons, not k."""
@@ -164,12 +167,14 @@ class Store(abc.ABC):
         for label, count in asked:
             highs = count.points.tolist()
             lows = [-math.inf, *(math.nextafter(high, math.inf) for high in highs[:-1])]
-            width = math.isqrt(len(highs))
+            width = math.isqrt(len(highs)) or 1
             for start in range(0, len(highs), width):
                 stop, parent = min(start + width, len(highs)), len(blocks)
                 blocks.append(_range(parent, label, None, lows[start], highs[stop - 1]))
                 for low, high in zip(lows[start:stop], highs[start:stop], strict=True):
                     cells.append(_range(len(cells), None, parent, low, high))
+        if not cells:
+            return [np.zeros(0, np.int64)] * len(asked)
         # A block's cells cover it. The outer join only keeps the two joins in this order.
         ids, sizes = self.fetch(
             f"SELECT cell.id, count(*) {_JOINED} AND x >= p.low AND x <= p.high "
