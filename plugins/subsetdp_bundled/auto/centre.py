@@ -117,7 +117,7 @@ class Sides(sdp.Mechanism):
 
 def worth_refining(context: Context) -> bool:
     """Say whether to look closer than the magnitude. Zero says nothing of the scale, so it is."""
-    return strength(context) >= _FEW or context.noisy["centre"] == 0
+    return strength(context) >= _FEW or abs(sum(context.noisy["window"])) < 1e-300
 
 
 def _scarce(context: Context) -> bool:

@@ -22,10 +22,12 @@ _SCALE_MASSES /= np.maximum(-1.8 - POWERS, 1) ** 1.7
 
 # Radii are the scale times 2**_OCTAVES: dense where most columns end, and sparse beyond.
 _OCTAVES = np.concatenate([np.arange(0, 5, 1 / 8), np.arange(5, 12, 1 / 4), np.arange(12, 64)])
-_STRETCHES = np.append(0, 2**_OCTAVES)
-_SPACING = np.append(0.7, 8 * np.gradient(_OCTAVES))
-_PULL = np.append(1, 2 ** (-1.5 * _OCTAVES) * (1 + _OCTAVES / 2.7) ** -13)
-_LIKELY_END = 6.0
+_STRETCHES, _SPACING = 2**_OCTAVES, 8 * np.gradient(_OCTAVES)
+
+# Rows often stop at the centre itself, at zero, at a power of ten or at the caller's bound.
+_TENS = np.array([float(f"1e{power}") for power in range(-3, 13)])
+_LANDMARKS = np.concatenate([-_TENS, [0], _TENS])
+_CENTRE_MASS, _LANDMARK_MASS = 3.0, 8.0
 
 _CAP_NATS = 160  # Far more than the ratio of any two masses.
 
@@ -33,6 +35,14 @@ _MOSTLY_TIED = (
     "Too few rows differ from the centre to find their scale at this epsilon, so all were clipped "
     "to it. Tight bounds would let them count."
 )
+
+
+def _pull(octaves: Floats) -> Floats:
+    """Weigh a radius r: as r**-11 at the scale, r**-4.5 at 10 times that, and r**-1.5 at last."""
+    return 2 ** (-1.5 * octaves) * (1 + octaves / 1.5) ** -10
+
+
+_RADIUS_MASSES = _SPACING * _pull(_OCTAVES)
 
 
 def _size(context: Context) -> float:
@@ -106,7 +116,7 @@ class Scale(sdp.Mechanism):
             outputs["low"], outputs["high"] = context.limits
         elif draw == 0 and self.final:
             outputs["low"] = outputs["high"] = context.noisy["centre"]
-            outputs["note" if context.noisy["tied"] else "warning"] = _MOSTLY_TIED
+            outputs["note" if context.noisy.get("tied") else "warning"] = _MOSTLY_TIED
         return outputs
 
     def _candidates(self, context: Context) -> tuple[Floats, Floats]:
@@ -139,28 +149,35 @@ class Radii(sdp.Mechanism):
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Weigh each end's candidates by the rows beyond them."""
-        ends, masses = self._candidates(context)
-        counts = _beyond(column, ends[0], ends[1], math.ceil(_CAP_NATS / epsilon), context)
+        (lows, low_masses), (highs, high_masses) = (self._ends(s, context) for s in (-1, 1))
+        below, above = _beyond(column, lows, highs, math.ceil(_CAP_NATS / epsilon), context)
         return Independent(
-            Choice(mass.tolist(), count.tolist(), epsilon)
-            for mass, count in zip(masses, counts, strict=True)
+            [
+                Choice(low_masses.tolist(), below.tolist(), epsilon),
+                Choice(high_masses.tolist(), above.tolist(), epsilon),
+            ]
         )
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the two ends."""
-        ends, _ = self._candidates(context)
-        return {"low": float(ends[0, draw[0]]), "high": float(ends[1, draw[1]])}
+        low, high = (self._ends(s, context)[0][i] for s, i in zip((-1, 1), draw, strict=True))
+        return {"low": float(low), "high": float(high)}
 
-    def _candidates(self, context: Context) -> tuple[Floats, Floats]:
-        """List the low and the high ends, from the centre outwards, and their masses."""
-        with np.errstate(over="ignore", under="ignore"):
-            radii = context.noisy["scale"] * _STRETCHES
-            ends = context.noisy["centre"] + np.array([-radii, radii])
-        least, most = context.limits
-        # Rows often stop at the caller's bound, at zero, or at 1 in the case of flags.
-        likely = (radii == _size(context)) | (ends <= least) | (ends >= most)
-        masses = np.where(likely, _LIKELY_END, 1.0) * (_SPACING * _PULL)
-        return np.minimum(np.maximum(ends, least), most), masses
+    def _ends(self, side: int, context: Context) -> tuple[Floats, Floats]:
+        return _ends(side, context.noisy["centre"], context.noisy["scale"], context.limits)
+
+
+def _ends(
+    side: int, centre: float, scale: float, limits: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    """List the candidates for the low (-1) or high (1) end, and their masses."""
+    marks = np.append(_LANDMARKS, limits[side > 0])
+    with np.errstate(all="ignore"):
+        stretches = side * (marks - centre) / scale
+        near = (stretches >= 1) & (stretches <= _STRETCHES[-1])
+        ends = np.concatenate([[centre], centre + side * scale * _STRETCHES, marks[near]])
+    masses = [[_CENTRE_MASS], _RADIUS_MASSES, _LANDMARK_MASS * _pull(np.log2(stretches[near]))]
+    return np.minimum(np.maximum(ends, limits[0]), limits[1]), np.concatenate(masses)
 
 
 def _flat(context: Context) -> bool:
@@ -168,11 +185,13 @@ def _flat(context: Context) -> bool:
 
 
 def _radii_share(context: Context) -> float:
-    """Take a part that falls slowly with the rows, unless the interval is settled or given."""
+    """Take more where the rows are few, or so spread out for their size that a tail is likely."""
     if "low" in context.noisy or (not worth_refining(context) and _tightness(context) == 1):
         return 0.0
-    part = 0.23 * math.pow(2000 / strength(context), 0.15)
-    return min(max(part, 0.15), 0.3) * float(context.remaining)
+    scale, size = 2 * float(context.noisy["scale"]), abs(float(context.noisy["centre"]))
+    spread = scale / size if scale < size else 1.0
+    scarcity = min(max(math.pow(2000 / strength(context), 0.15), 0.7), 1.2)
+    return (0.17 + 0.14 * spread) * scarcity * float(context.remaining)
 
 
 def interval_stages() -> list[sdp.Stage]:
@@ -183,5 +202,5 @@ def interval_stages() -> list[sdp.Stage]:
         *centre_stages(),
         sdp.Stage("scale", Scale(), first),
         sdp.Stage("scale again", Scale(final=True), second),
-        sdp.Stage("radii", Radii(), Share("15% to 30% of the rest", _radii_share, Fraction(3, 10))),
+        sdp.Stage("radii", Radii(), Share("12% to 37% of the rest", _radii_share, Fraction(3, 8))),
     ]

@@ -16,7 +16,8 @@ FEWEST = 60
 
 def strength(context: Context, rows: str = "count") -> float:
     """Multiply a noisy number of rows by the whole epsilon. All accuracy depends on this."""
-    return max(float(context.noisy[rows]) * float(context.epsilon), 1.0)
+    count = context.noisy.get(rows, context.noisy["count"])
+    return max(float(count) * float(context.epsilon), 1.0)
 
 
 @attrs.frozen
