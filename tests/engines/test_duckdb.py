@@ -54,10 +54,14 @@ def test_a_relation_is_grouped(connection):
     assert [release.value for _, release in query.run(relation, seed=1)] == [100, 100]
 
 
-def test_clustered_rows_mislead_the_block_sample_harmlessly(save):
-    x = np.sort(np.random.default_rng(1).normal(size=2**21))
-    with DuckDBEngine().open(save(x=x), "x") as rows:
-        assert rows.at(np.array([2**20])) == x[2**20]
+@pytest.mark.parametrize("order", [np.sort, np.asarray])
+def test_a_large_file_is_sampled_by_blocks_only_if_it_is_shuffled(save, monkeypatch, order):
+    x, queries, fetch = np.random.default_rng(1).normal(size=2**21), [], DuckStore.fetch
+    monkeypatch.setattr(DuckStore, "fetch", lambda s, q: queries.append(q) or fetch(s, q))
+    with DuckDBEngine().open(save(x=order(x)), "x") as rows:
+        assert rows.at(np.array([2**20])) == np.sort(x)[2**20]
+    assert "system" in queries[1]
+    assert order is np.asarray or "bernoulli" in queries[2]
 
 
 def rewrite(file):

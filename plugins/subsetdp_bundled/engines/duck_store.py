@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 # NaN through any filter. Joins need the second, and run only on our own files, which hold no NaN.
 _TRUSTING = "statistics_propagation,filter_pushdown"
 _MEGABYTES_A_THREAD = 128
+_BLOCK = 2048  # Rows in one of DuckDB's vectors.
 _FEW_POINTS = 24  # Up to here, comparing a row with each point beats a binary search.
 
 
@@ -149,12 +150,16 @@ class DuckColumn(DuckStore):
         return super().ask(question, label)
 
     def _sample(self, sample: Sample) -> Floats:
-        rows = f"SELECT x FROM {{data}} WHERE {_between(sample.low, sample.high)}"
-        # Whole blocks are cheapest. If the rows are clustered, the next sample is a fair one.
-        first = -sample.low == sample.high == math.inf and sample.limit >= self.room // 4
-        method = "system" if first else "bernoulli"
-        drawn = f"SELECT x FROM ({rows}) USING SAMPLE {100 * sample.rate:.15f}% ({method})"
-        return self.fetch(f"SELECT x FROM ({drawn}) LIMIT {sample.limit}")[0]
+        def draw(method: str) -> Floats:
+            rows = f"SELECT x FROM {{data}} WHERE {_between(sample.low, sample.high)}"
+            drawn = f"SELECT x FROM ({rows}) USING SAMPLE {100 * sample.rate:.15f}% ({method})"
+            return self.fetch(f"SELECT x FROM ({drawn}) LIMIT {sample.limit}")[0]
+
+        # Drawing whole blocks takes under half the time, and does as well if the rows are shuffled.
+        large = -sample.low == sample.high == math.inf and sample.limit >= self.room // 4
+        if large and _look_shuffled(blocks := draw("system")):
+            return blocks
+        return draw("bernoulli")
 
     def _select(self, select: Select) -> tuple[Floats, Integers, Integers] | None:
         # With the cast, DuckDB tests every range on every row, which is faster than branching.
@@ -187,6 +192,15 @@ class DuckColumn(DuckStore):
     def _with_index(self, grids: Sequence[Grid]) -> str:
         constants = (f"{_double(x)} AS {name}" for name, x in grid_parameters(grids).items())
         return self.indexed(f"SELECT x, {', '.join(constants)} FROM {{data}}", len(grids) - 1)
+
+
+def _look_shuffled(rows: Floats) -> bool:
+    """Say whether the share of low rows varies between blocks about as little as by chance."""
+    if len(rows) < 4 * _BLOCK:
+        return False
+    blocks = rows[: len(rows) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
+    low = blocks <= np.sort(blocks[:, 0])[len(blocks) // 2]
+    return bool(low.mean(axis=1).var() <= 2 * low.mean() * (1 - low.mean()) / _BLOCK)
 
 
 def _at_most(points: Floats) -> str:

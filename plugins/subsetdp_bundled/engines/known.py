@@ -75,28 +75,34 @@ class Known:
         return self._cells(self._ranks.searchsorted(positions, "right"))
 
     def learn(self, cuts: Integers, ranks: Integers) -> None:
-        """Record how many rows are at or below some cuts."""
-        cuts, ranks = np.concatenate([self._cuts, cuts]), np.concatenate([self._ranks, ranks])
-        order = cuts.argsort(kind="stable")
-        cuts, ranks = cuts[order], ranks[order]
-        new = np.append(True, cuts[1:] != cuts[:-1])
-        # A search among contradictory counts might never end.
-        if (ranks[1:] < ranks[:-1]).any() or (ranks[1:] != ranks[:-1])[~new[1:]].any():
-            raise RuntimeError("Two passes over the data disagree. Check that it is not damaged.")
-        self._cuts, self._ranks = cuts[new], ranks[new]
+        """Record how many rows are at or below some new, increasing cuts."""
+        places = self._cuts.searchsorted(cuts)
+        self._keep(np.insert(self._cuts, places, cuts), np.insert(self._ranks, places, ranks))
 
     def learn_rows(self, cell: Cell, rows: Integers, counts: Integers) -> None:
-        """Record all of a cell's distinct rows, given as increasing ordinals with their counts."""
+        """Record all of a stretch's distinct rows, as increasing ordinals with their counts."""
         cuts, ranks = np.empty((2, 2 * len(rows) + 2), np.int64)
         cuts[0], cuts[1:-1:2], cuts[2::2], cuts[-1] = cell.low, rows - 1, rows, cell.high
         ranks[0::2] = ranks[1::2] = cell.start + np.append(0, counts.cumsum())
-        self.learn(cuts, ranks)
+        start, stop = self._cuts.searchsorted([cell.low, cell.high + 1])
+        replaced, believed = self._cuts[start:stop], self._ranks[start:stop]
+        self._keep(
+            np.concatenate([self._cuts[:start], cuts, self._cuts[stop:]]),
+            np.concatenate([self._ranks[:start], ranks, self._ranks[stop:]]),
+            agree=np.array_equal(ranks[cuts.searchsorted(replaced)], believed),
+        )
 
     def forget(self, most: int) -> None:
         """If there are more than `most` cuts, keep a few, evenly spread."""
         if len(self._cuts) > most:
             kept = np.append(np.arange(0, len(self._cuts) - 1, 64), -1)
             self._cuts, self._ranks = self._cuts[kept], self._ranks[kept]
+
+    def _keep(self, cuts: Integers, ranks: Integers, *, agree: bool = True) -> None:
+        # A search among contradictory counts might never end.
+        if not agree or (ranks[1:] < ranks[:-1]).any():
+            raise RuntimeError("Two passes over the data disagree. Check that it is not damaged.")
+        self._cuts, self._ranks = cuts, ranks
 
     def _cells(self, above: Integers) -> list[Cell]:
         above = np.unique(above)

@@ -37,6 +37,7 @@ class StoredRows(Rows):
     def __init__(self, ask: Callable[[Question], Any], room: int, count: int | None = None) -> None:
         self._ask, self._most, self._count = ask, room, count
         self._sums: dict[tuple[Grid, tuple[Grid, ...]], int] = {}
+        self._overview: Floats = np.zeros(0)
 
     def hold(self, rows: Floats) -> None:
         """Take all the rows, so that nothing has to be asked."""
@@ -65,14 +66,15 @@ class StoredRows(Rows):
         """Narrow the cells that hold these positions until they are small enough to fetch."""
         if ((positions < 0) | (positions >= self.count())).any():
             raise IndexError("Positions run from 0 to count() - 1.")
-        rows = self._known.at(positions)
+        rows, fresh = self._known.at(positions), False
         while (missing := np.isnan(rows)).any():
             self._make_room()
             cells = self._known.cells_holding(positions[missing])
             if small := self._affordable(cells):
                 self._fetch(_windows(small))
             else:
-                self._narrow(cells[0], positions[missing])
+                self._narrow(cells[0], positions[missing], self._sample(cells[0], fresh=fresh))
+                fresh = True  # An old sample that misled once would do so again.
             rows[missing] = self._known.at(positions[missing])
         return rows
 
@@ -121,11 +123,20 @@ class StoredRows(Rows):
                 room, windows = room - cell.size, windows + apart
         return taken
 
-    def _narrow(self, cell: Cell, positions: Integers) -> None:
-        """Sample a large cell, then fetch or at least cut out the parts near these positions."""
+    def _sample(self, cell: Cell, *, fresh: bool) -> Floats:
+        """Sample a cell, unless enough of an earlier sample of all the rows lies in it."""
         wanted = min(2 * cell.size ** (2 / 3), self._room / 2)
-        low, high = doubles(np.array([cell.low + 1, cell.high])).tolist()
-        sample = self._ask(Sample(low, high, wanted / cell.size, self._room))
+        whole = cell.size == self.count()
+        low, high = doubles(np.array([-TOP, TOP] if whole else [cell.low + 1, cell.high])).tolist()
+        sample = self._overview[(low <= self._overview) & (self._overview <= high)]
+        if fresh or len(sample) < wanted / 4:
+            sample = self._ask(Sample(low, high, wanted / cell.size, self._room))
+        if whole:
+            self._overview = sample
+        return sample
+
+    def _narrow(self, cell: Cell, positions: Integers, sample: Floats) -> None:
+        """Fetch, or at least cut out, the parts of a large cell that are near these positions."""
         if not len(sample):
             return
         sketch, whole = Sketch(cell, sample), [(cell.low, cell.high)]
@@ -156,9 +167,8 @@ class StoredRows(Rows):
             return False
         self._known.learn(anchors, found[2])
         rows, counts = ordinals(found[0]), found[1]
-        parts = [slice(*rows.searchsorted(window, "right")) for window in windows]
-        # Each window learnt is copied again with the next, so the large ones go last.
-        for part, window in sorted(zip(parts, windows, strict=True), key=lambda p: len(rows[p[0]])):
+        for window in windows:
+            part = slice(*rows.searchsorted(window, "right"))
             size = int(counts[part].sum())
             start, stop = self._known.ranks(np.array(window)).tolist()
             cell = Cell(*window, start if start >= 0 else stop - size, size)
