@@ -2,6 +2,7 @@
 
 import json
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -75,3 +76,32 @@ def test_every_column_gets_finite_quantiles(rows, levels, epsilon, seed):
         releases = sdp.quantiles(rows, levels, epsilon=epsilon, seed=seed)
     for release in releases:
         require_finite(release)
+
+
+@pytest.mark.parametrize("summary", [sdp.count, sdp.sum, sdp.std, sdp.variance, sdp.describe])
+@settings(SEEDED, max_examples=25)
+@given(COLUMNS, EPSILONS, st.none() | BOUNDS, st.integers(0, 99))
+def test_every_column_gets_finite_summaries(summary, rows, epsilon, bounds, seed):
+    options = {} if summary is sdp.count else {"bounds": bounds}
+    assume(bounds is None or (bounds[0] <= 1e300 and bounds[1] >= -1e300))
+    assume(epsilon > 1e-100 or summary is not sdp.describe)  # Its parts would be under the limit.
+    with np.errstate(all="raise"):
+        found = summary(rows, epsilon=epsilon, seed=seed, **options)
+    for release in found.values() if summary is sdp.describe else [found]:
+        require_finite(release)
+
+
+def test_scores_too_large_for_a_double_raise_no_error():
+    level = Fraction(1, 2) + Fraction(1, 10**400)
+    assert sdp.quantile([1, 2, 3] * 300, level, epsilon=1, seed=0).value == 2
+
+
+@pytest.mark.parametrize("method", ["auto", "coordinates"])
+@settings(SEEDED, max_examples=20)
+@given(
+    arrays.arrays(float, st.tuples(st.sampled_from([0, 1, 300]), st.integers(1, 3))),
+    st.sampled_from([1e-6, 1, 1e6]),
+)
+def test_every_table_gets_a_finite_vector_mean(method, rows, rho):
+    with np.errstate(all="raise"):
+        assert np.isfinite(sdp.vector_mean(rows, rho=rho, method=method, seed=0).value).all()
