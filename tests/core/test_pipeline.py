@@ -80,7 +80,7 @@ def test_a_mechanism_that_costs_more_than_its_share_is_refused():
 
 
 def test_a_failure_after_the_charge_keeps_it_and_says_so():
-    fragile = sdp.define_property(lambda rows: float(*rows))
+    fragile = sdp.define_property(lambda rows: rows[0] if len(rows) < 9 else None)
     budget = sdp.Accountant(100)
     with pytest.raises(TypeError) as raised:
         sdp.estimate(X, fragile, epsilon=9, bounds=(0, 99), method="algorithm4", accountant=budget)

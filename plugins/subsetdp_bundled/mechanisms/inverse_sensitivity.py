@@ -11,7 +11,12 @@ import attrs
 
 import subsetdp as sdp
 from subsetdp.authoring import Column, Context, Grid, Law, RowsBar, Unimodal
-from subsetdp_bundled.mechanisms.ladders import SUMMARY_ROWS, SUMMARY_STEPS, BlackBoxLadder
+from subsetdp_bundled.mechanisms.ladders import (
+    SUMMARY_ROWS,
+    SUMMARY_STEPS,
+    BlackBoxLadder,
+    refuse_if_plainly_not_monotone,
+)
 
 _CAP_NATS = 42  # The cap moves less than 2**-60 of the probability.
 _COVERS = "the rows to add or remove for the statistic of the clipped or pruned rows to reach it"
@@ -54,6 +59,8 @@ class InverseSensitivity(sdp.Mechanism):
             self._cells(context)
         elif self.steps is None and context.resolution is None:
             raise ValueError("Inverse sensitivity needs bounds, a resolution, or steps=.")
+        if self._black_box(context):
+            refuse_if_plainly_not_monotone(context.prop, *(context.bounds or (1.0, 2.0)))
 
     def rows_needed(self, epsilon: Fraction, context: Context) -> float:
         """Ask that the rows outweigh the rest of the range, at 99% confidence."""
@@ -78,13 +85,14 @@ class InverseSensitivity(sdp.Mechanism):
         def scores(indices: Sequence[int]) -> list[int]:
             return [score(cell) for cell in indices]
 
-        hints = [cells.index(level) for level in ladder.hints() if not math.isnan(level)]
-        return Unimodal(cells, scores, epsilon / 2, hints)
+        near = [cells.index(level) for level in ladder.hints() if not math.isnan(level)]
+        beside = [min(near) - 1, max(near) + 1] if near else []  # All may fall in one cell.
+        return Unimodal(cells, scores, epsilon / 2, near + beside)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the cell's value, within the property's range."""
         least, greatest = context.prop.span(*context.interval)
-        black_box = self.ladder != "best" or type(context.prop).ladder is sdp.Property.ladder
+        black_box = self._black_box(context)
         # A swap is a removal and an addition.
         scale = 2 / float(epsilon) * (2 if black_box and self.ladder != "exact" else 1)
         return {
@@ -92,6 +100,9 @@ class InverseSensitivity(sdp.Mechanism):
             "error_bar": RowsBar(scale, _COVERS),
             "note": _SUMMARY if black_box and not context.in_memory else None,
         }
+
+    def _black_box(self, context: Context) -> bool:
+        return self.ladder != "best" or type(context.prop).ladder is sdp.Property.ladder
 
     def _cells(self, context: Context) -> Grid:
         least, greatest = context.prop.span(*context.interval)
