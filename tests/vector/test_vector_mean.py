@@ -23,9 +23,10 @@ def value(data, **options):
 def test_error_is_near_that_of_an_oracle_with_the_true_ball(method, factor, d, offset, scale):
     rows = np.random.default_rng(d).normal(offset, scale, (5000, d))
     truth = rows.mean(axis=0)
-    oracle = np.linalg.norm(rows - truth, axis=1).max() * math.sqrt(d) / len(rows)
+    rho = 8  # Enough for each of 48 coordinates to find rows of any magnitude.
+    oracle = np.linalg.norm(rows - truth, axis=1).max() * math.sqrt(d / (2 * rho)) / len(rows)
 
-    errors = [np.linalg.norm(value(rows, method=method, seed=s) - truth) for s in range(3)]
+    errors = [np.linalg.norm(value(rows, rho=rho, method=method, seed=s) - truth) for s in range(3)]
 
     assert oracle / 50 < np.median(errors) < factor * oracle
 
