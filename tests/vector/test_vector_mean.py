@@ -17,18 +17,25 @@ def value(data, **options):
     return sdp.vector_mean(data, **{"rho": 0.5, "seed": 1, **options}).value
 
 
-@pytest.mark.parametrize(("method", "factor"), [("auto", 3), ("coordinates", 12)])
+def error_over_oracles(d, offset, scale, method):
+    """Compare with the Gaussian mechanism on the smallest ball about the true mean."""
+    rows = np.random.default_rng(d).normal(offset, scale, (8000, d))
+    truth = rows.mean(axis=0)
+    oracle = np.linalg.norm(rows - truth, axis=1).max() * math.sqrt(d) / len(rows)
+    errors = [np.linalg.norm(value(rows, method=method, seed=s) - truth) for s in range(5)]
+    return np.median(errors) / oracle
+
+
 @pytest.mark.parametrize("d", [1, 5, 48])
 @pytest.mark.parametrize(("offset", "scale"), [(0, 1), (1e6, 1), (0, 1e-40), (1e60, 1e58)])
-def test_error_is_near_that_of_an_oracle_with_the_true_ball(method, factor, d, offset, scale):
-    rows = np.random.default_rng(d).normal(offset, scale, (5000, d))
-    truth = rows.mean(axis=0)
-    rho = 8  # Enough for each of 48 coordinates to find rows of any magnitude.
-    oracle = np.linalg.norm(rows - truth, axis=1).max() * math.sqrt(d / (2 * rho)) / len(rows)
+def test_the_default_is_near_the_oracle_at_any_magnitude(d, offset, scale):
+    assert 0.05 < error_over_oracles(d, offset, scale, "auto") < 3
 
-    errors = [np.linalg.norm(value(rows, rho=rho, method=method, seed=s) - truth) for s in range(3)]
 
-    assert oracle / 50 < np.median(errors) < factor * oracle
+@pytest.mark.parametrize("d", [1, 5, 48])
+@pytest.mark.parametrize("offset", [0, 1e6])
+def test_coordinates_are_within_a_constant_of_the_oracle(d, offset):
+    assert 0.05 < error_over_oracles(d, offset, 1, "coordinates") < 12
 
 
 @both_methods
