@@ -4,7 +4,7 @@ from subsetdp._accountant import Accountant
 from subsetdp._budget import Budget
 from subsetdp._compose import compose
 from subsetdp._errors import BudgetExceededError, PluginError, PluginWarning
-from subsetdp._estimators import estimate, mean, median, quantile, quantiles
+from subsetdp._estimators import estimate, mean, median, quantile
 from subsetdp._hooks import hookimpl
 from subsetdp._ledger import Ledger, LedgerError
 from subsetdp._pipeline import Pipeline
@@ -15,7 +15,7 @@ from subsetdp._stages import Mechanism, Stage
 from subsetdp._vector.mean import VectorRelease, vector_mean
 from subsetdp._zcdp import epsilon_from_rho, rho_from_epsilon
 from subsetdp.tables.query import Query
-from subsetdp.tables.shorthands import aggregate, count, describe, std, sum, variance
+from subsetdp.tables.shorthands import aggregate, count, describe, quantiles, std, sum, variance
 
 __all__ = [
     "Accountant",

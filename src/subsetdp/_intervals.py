@@ -61,16 +61,17 @@ class RowsBar(ErrorBar):
     """For an exponential mechanism whose weight falls by e every `scale` rows from `offset`.
 
     The width is exact where the base measure gives each row an equal part. Ties make it
-    conservative, and wide gaps near the target make it optimistic.
+    conservative, and wide gaps near the target make it optimistic. `slack` rows are added to it.
     """
 
     scale: float
     covers: str
     offset: float = 0.0
+    slack: float = 0.0
 
     def interval(self, confidence: float) -> Interval:
         """Take the central part of a Laplace distribution, widened to whole rows."""
-        width = -self.scale * math.log1p(-confidence)
+        width = self.slack - self.scale * math.log1p(-confidence)
         low, high = math.floor(self.offset - width), math.ceil(self.offset + width)
         return Interval(low, high, confidence, "rows", self.covers)
 

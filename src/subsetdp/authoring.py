@@ -5,7 +5,7 @@ from subsetdp._column import Column
 from subsetdp._grid import Floats, Grid, Integers
 from subsetdp._intervals import ErrorBar, Interval, NoiseBar, RowsBar
 from subsetdp._laws import Choice, DiscreteLaplace, Independent, Law, Unimodal
-from subsetdp._measure import Measure, first_true, from_ordinal, to_ordinal
+from subsetdp._measure import Measure, from_ordinal, to_ordinal
 from subsetdp._property import Ladder
 from subsetdp._random import Randomness
 from subsetdp._rows import Engine, Rows
@@ -46,7 +46,6 @@ __all__ = [
     "Unimodal",
     "as_level",
     "exact",
-    "first_true",
     "from_ordinal",
     "to_ordinal",
 ]

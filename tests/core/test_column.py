@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from subsetdp.authoring import Column, Grid, first_true
+from subsetdp._measure import first_true
+from subsetdp.authoring import Column, Grid
 
 points = st.integers(-40, 40).map(lambda k: k / 20)
 intervals = st.tuples(points, points).map(sorted)

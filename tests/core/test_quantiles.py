@@ -50,6 +50,15 @@ def test_a_level_with_a_vast_denominator_is_routine():
     assert sdp.quantile([1, 2, 3] * 300, q, epsilon=1, seed=0).value == 2
 
 
+def test_the_bar_allows_for_the_pull_of_a_round_number():
+    x = NORMAL - np.sort(NORMAL)[2505] + 100.0001
+    releases = [sdp.median(x, epsilon=1, seed=seed) for seed in range(40)]
+    covered = rank_errors(x, 0.5, releases) <= [release.interval().high for release in releases]
+
+    assert sum(release.value == 100 for release in releases) > 10
+    assert covered.mean() >= 0.9
+
+
 def test_a_resolution_rounds_the_value():
     assert sdp.median(NORMAL + 7.31, epsilon=1, resolution=0.1, seed=0).value == 7.3
 
@@ -92,5 +101,5 @@ def test_joint_quantiles_beat_an_even_split(digits, count, gain):
 
 @pytest.mark.parametrize("qs", [[], 0.5, [0.5, 2]])
 def test_bad_levels_are_refused(qs):
-    with pytest.raises((TypeError, ValueError), match="q"):
+    with pytest.raises((TypeError, ValueError), match=r"level|q must"):
         sdp.quantiles(NORMAL, qs, epsilon=1)

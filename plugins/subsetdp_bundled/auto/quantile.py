@@ -26,7 +26,7 @@ from subsetdp_bundled.auto.doubles import Doubles
 from subsetdp_bundled.mechanisms.count import NoisyCount, too_few_rows
 from subsetdp_bundled.ranks import rank_score, rows_near
 
-RANK_ERROR = "roughly, the rank error: the rows by which the value is too high (+) or too low (-)"
+_RANK_ERROR = "roughly, the rank error: the rows by which the value is too high (+) or too low (-)"
 MARGIN_NATS = 12
 """How far a target must be from the outermost row to outweigh all the doubles beyond it."""
 
@@ -90,6 +90,16 @@ def published(ordinal: int, context: Context) -> float:
     return min(max(float(multiple), context.limits[0]), context.limits[1])
 
 
+def rank_bar(ordinal: int, scale: float, moved: Fraction, context: Context) -> RowsBar:
+    """Make the error bar of a drawn double whose level was `moved` inwards by that much.
+
+    A decimal of one or two digits has so much base mass that it can win from further away.
+    """
+    value, count = from_ordinal(ordinal), max(context.noisy.get("count", 0), 0)
+    slack = scale * math.log1p(count / scale) if float(f"{value:.1e}") == value else 0.0
+    return RowsBar(scale, _RANK_ERROR, float(moved) * count, slack)
+
+
 def reachable(q: Fraction, rows: float, context: Context) -> Fraction:
     """Move a level inwards until about `rows` rows lie beyond it, going by the noisy count.
 
@@ -142,10 +152,10 @@ class PrivateQuantile(sdp.Mechanism):
         """Give the double, and say if the level had to move."""
         margin = self._margin(epsilon)
         level = reachable(self.q, margin, context)
-        offset = float(level - self.q) * max(context.noisy.get("count", 0), 0)
+        scale = float(2 * max(level, 1 - level) / epsilon)
         return {
             "value": published(draw, context),
-            "error_bar": RowsBar(float(2 * max(level, 1 - level) / epsilon), RANK_ERROR, offset),
+            "error_bar": rank_bar(draw, scale, level - self.q, context),
             "warning": shortage(level != self.q, margin, context),
         }
 

@@ -20,7 +20,6 @@ from subsetdp.authoring import (
     Independent,
     Law,
     Randomness,
-    RowsBar,
     Share,
     Unimodal,
     from_ordinal,
@@ -99,12 +98,12 @@ class SplitRound(sdp.Mechanism):
         cuts = {**context.noisy.get("cuts", {}), **dict(zip(middles, draw, strict=True))}
         if len(cuts) < len(self.levels):
             return {"cuts": cuts}
-        levels, count = self._reachable(context), max(context.noisy.get("count", 0), 0)
+        levels = self._reachable(context)
         scales = _error_scales(levels, float(epsilon))
         return {
             "values": [quantile.published(cuts[i] // _PARTS, context) for i in range(len(cuts))],
             "error_bars": [
-                RowsBar(scales[i], quantile.RANK_ERROR, float(level - asked) * count)
+                quantile.rank_bar(cuts[i] // _PARTS, scales[i], level - asked, context)
                 for i, (level, asked) in enumerate(zip(levels, self.levels, strict=True))
             ],
             "warning": quantile.shortage(levels != self.levels, self._margin(context), context),

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any, Literal, Unpack
 
 from subsetdp._accountant import Accountant
-from subsetdp._arguments import Number
+from subsetdp._arguments import Number, as_level
 from subsetdp._estimators import Options
 from subsetdp._property import Property
 from subsetdp._release import Release
@@ -17,7 +18,7 @@ from subsetdp.tables.query import Query
 
 def _releases(
     data: object,
-    statistic: str,
+    statistic: str | list[Fraction],
     *,
     epsilon: Number,
     bounds: tuple[float, float] | None = None,
@@ -33,6 +34,19 @@ def _releases(
     )
     pairs = query.run(data, accountant=accountant, seed=seed, engine=engine)
     return [release for _, release in pairs]
+
+
+def quantiles(data: object, qs: Iterable[Number], **options: Unpack[Options]) -> list[Release]:
+    """Release several quantiles for one `epsilon`. The keywords are those of `estimate`.
+
+    There is one release for each of `qs`, in the same order, and a higher level never gets a
+    lower value. Each shows the cost of the whole call.
+    """
+    if isinstance(qs, str) or not isinstance(qs, Iterable):
+        raise TypeError("qs must be a list of levels, like [0.25, 0.75]. For one, use quantile().")
+    asked = [as_level(q) for q in qs]
+    by_level = dict(zip(sorted(set(asked)), _releases(data, asked, **options), strict=True))
+    return [by_level[level] for level in asked]
 
 
 def count(data: object, **options: Unpack[Options]) -> Release:
