@@ -52,6 +52,14 @@ def as_level(q: Number) -> Fraction:
     return level
 
 
+def as_confidence(confidence: Number) -> Fraction:
+    """Read how often something should hold."""
+    level = exact(confidence, "confidence")
+    if not 0 < float(level) < 1:
+        raise ValueError(f"confidence must be between 0 and 1, like 0.95, not {confidence}.")
+    return level
+
+
 def as_resolution(resolution: Number | None) -> Fraction | None:
     """Read the spacing of the public grid, if there is one."""
     if resolution is None:

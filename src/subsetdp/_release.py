@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from subsetdp._arguments import exact
+from subsetdp._arguments import as_confidence
 from subsetdp._budget import Budget
 from subsetdp._intervals import ErrorBar, Interval
 
@@ -63,9 +63,7 @@ class Release:
 
     def interval(self, confidence: float = 0.95) -> Interval | None:
         """Return an error bar, at no further cost, or None if the last mechanism gives none."""
-        level = float(exact(confidence, "confidence"))
-        if not 0 < level < 1:
-            raise ValueError(f"confidence must be between 0 and 1, like 0.95, not {confidence}.")
+        level = float(as_confidence(confidence))
         return None if self._error_bar is None else self._error_bar.interval(level)
 
     def to_dict(self, confidence: float = 0.95) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from subsetdp._accountant import Accountant
-from subsetdp._arguments import Number, as_epsilon, exact, positive
+from subsetdp._arguments import Number, as_confidence, as_epsilon, positive
 from subsetdp._column import Column
 from subsetdp._compose import compose
 from subsetdp._grid import Floats
@@ -69,9 +69,7 @@ def plan(
     budgets = sorted(_several(epsilons, "epsilons", as_epsilon))
     names = _several(methods, "methods", str)
     goal = None if target is None else float(positive(target, "target"))
-    level = exact(confidence, "confidence")
-    if not 0 < level < 1:
-        raise ValueError(f"confidence must be between 0 and 1, like 0.95, not {confidence}.")
+    level = as_confidence(confidence)
     if _count(trials, "trials") * (1 - level) < 1:
         raise ValueError(
             f"{trials} trials cannot show what happens in {float(level):.10g} of releases. "
