@@ -1,13 +1,18 @@
 """The default method, which needs no bounds."""
 
+import functools
 from collections.abc import Callable
+
+import attrs
 
 import subsetdp as sdp
 from subsetdp.authoring import REST, Context, Method
-from subsetdp_bundled.auto.extent import interval_stages
+from subsetdp_bundled.auto.centre import centre_stages
+from subsetdp_bundled.auto.extent import extent_stages
 from subsetdp_bundled.auto.mean import mean_stages
-from subsetdp_bundled.auto.quantile import PrivateQuantile, quantile_stages
+from subsetdp_bundled.auto.quantile import PrivateQuantile, counting_stages, quantile_stages
 from subsetdp_bundled.auto.quantiles import quantiles_stages
+from subsetdp_bundled.auto.shares import WarningCount
 from subsetdp_bundled.mechanisms.inverse_sensitivity import InverseSensitivity
 from subsetdp_bundled.properties.minimizers import Lp, Mean
 from subsetdp_bundled.properties.quantile import Quantile
@@ -17,9 +22,25 @@ def _stages(context: Context) -> list[sdp.Stage]:
     prop = Quantile(0.5) if context.prop == Lp(1) else context.prop
     if isinstance(prop, Quantile):
         return quantile_stages(prop.q)
-    if prop in (Mean(), Lp(2)):
-        return [*interval_stages(), *mean_stages()]
-    return [*interval_stages(), sdp.Stage("estimate", InverseSensitivity(steps=2**32), REST)]
+    return list(_mean() if prop in (Mean(), Lp(2)) else _monotone())
+
+
+@functools.cache
+def _mean() -> tuple[sdp.Stage, ...]:
+    """Count only once: the last stages count again, and warn from that."""
+    return counting_stages()[0], *centre_stages(), *extent_stages(), *mean_stages()
+
+
+@functools.cache
+def _monotone() -> tuple[sdp.Stage, ...]:
+    count, recount = counting_stages()
+    return (
+        count,
+        attrs.evolve(recount, action=WarningCount()),
+        *centre_stages(),
+        *extent_stages(),
+        sdp.Stage("estimate", InverseSensitivity(steps=2**32), REST),
+    )
 
 
 @sdp.hookimpl

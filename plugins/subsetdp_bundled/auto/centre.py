@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -14,18 +15,22 @@ import subsetdp as sdp
 from subsetdp.authoring import Choice, Column, Context, DiscreteLaplace, Floats, Law, from_ordinal
 from subsetdp_bundled.auto.doubles import Doubles
 from subsetdp_bundled.auto.quantile import candidates, quantile_law
-from subsetdp_bundled.auto.shares import COUNT_SHARE, sized, strength
-from subsetdp_bundled.mechanisms.count import NoisyCount
+from subsetdp_bundled.auto.shares import FEWEST, scant, sized, strength
 
 POWERS = np.concatenate([np.arange(-1024, -64, 16), np.arange(-64, 80), np.arange(80, 1024, 16)])
 """Exponents of 2 that reach every magnitude, and skip none from 1e-19 to 1e24."""
 
-_FEW = 150  # Below this strength, refining the magnitude costs more accuracy than it gains.
+_FEW = 400  # Below this strength, a window's middle is centre enough unless it proves lopsided.
 _PLENTY = 20_000  # Above it, the least share finds the centre without knowing the magnitude.
 
 # In a column that is half zeros, every window short of the other half fits as well as zero does.
 # Zero must outweigh them all, or the centre would give a false idea of the rows' size.
 _ZERO_MASS = 256.0
+
+_MISSED = (
+    "Too few rows for this epsilon to find the middle of the data, so the value may be far off. "
+    "Raise epsilon, add rows or give tighter bounds."
+)
 
 
 @functools.lru_cache(maxsize=16)
@@ -56,6 +61,10 @@ class Magnitude(sdp.Mechanism):
     each weight exp(-epsilon * loss), and their total, by a factor between 1 and exp(epsilon).
     """
 
+    def rows_needed(self, epsilon: Fraction, context: Context) -> float:
+        """Speak for the whole search."""
+        return FEWEST / float(context.epsilon)
+
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Weigh the windows."""
         lows, highs, masses = _windows(context.limits)
@@ -64,40 +73,46 @@ class Magnitude(sdp.Mechanism):
         return Choice(masses.tolist(), losses.tolist(), epsilon)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
-        """Give the window and its middle."""
+        """Give the window and its geometric middle."""
         low, high, _ = (float(ends[draw]) for ends in _windows(context.limits))
-        centre = (low + high) / 2
-        return {"window": (low, high), "centre": centre, "scale": abs(centre) / 2}
+        middle = math.copysign(math.sqrt(abs(low)) * math.sqrt(abs(high)), low)
+        centre = min(max(float(f"{middle:.15g}"), low), high)
+        return {"window": (low, high), "centre": centre, "scale": abs(centre) / 3}
 
 
 @attrs.frozen
 class Centre(sdp.Mechanism):
-    """Release a median as `centre`: within the window, unless there is none or it has `missed`.
+    """Release a median as `centre`, within the window if there is one, where a miss does less harm.
 
     Privacy: see `quantile_law`.
     """
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Aim at the middle rank."""
-        inside = "window" in context.noisy and not _missed(context)
-        measure = Doubles(context.noisy["window"]) if inside else candidates(context)
+        window = context.noisy.get("window")
+        measure = Doubles(window) if window else candidates(context)
         return quantile_law(column, Fraction(1, 2), epsilon, measure)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
-        """Give the double."""
-        return {"centre": from_ordinal(draw)}
+        """Give the double, and withdraw any guess of the scale."""
+        return {"centre": from_ordinal(draw), "scale": 0.0}
 
 
 @attrs.frozen
 class Sides(sdp.Mechanism):
     """Count the rows below, at and above the centre.
 
-    It gives `untied`, a low estimate of the rows that differ from the centre; `tied`, if there may
-    be none; and `missed`, if nearly all rows lie on one side.
+    It gives `untied`, a low estimate of the rows that differ from the centre; `tied`, if they
+    may be a minority; and `missed`, if nearly all rows lie on one side.
 
     Privacy: epsilon-DP for adding or removing one row. That moves one of the three counts by 1,
     and each has discrete Laplace noise of scale 1 / epsilon.
+
+    Attributes:
+        final: Whether to warn of a miss.
     """
+
+    final: bool = False
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Centre the noise on the three counts."""
@@ -108,28 +123,30 @@ class Sides(sdp.Mechanism):
         """Judge the centre. A verdict must stand clear of the noise."""
         below, _, above = draw
         count, noise = sum(draw), int(1 / epsilon)
+        clear = max(count // 2, 5 * noise)
+        missed = 2 * max(below, above) - count > clear
         return {
             "untied": below + above - noise,
-            "tied": below + above <= 5 * noise,
-            "missed": 2 * max(below, above) - count > max(count // 2, 5 * noise),
+            "tied": below + above <= clear,
+            "missed": missed,
+            "warning": _MISSED if missed and self.final else None,
         }
-
-
-def worth_refining(context: Context) -> bool:
-    """Say whether to look closer than the magnitude. Zero says nothing of the scale, so it is."""
-    return strength(context) >= _FEW or abs(sum(context.noisy["window"])) < 1e-300
 
 
 def _scarce(context: Context) -> bool:
     return strength(context) < _PLENTY
 
 
-def _vague(context: Context) -> bool:
+def _worth_refining(context: Context) -> bool:
     return strength(context) >= _FEW and context.noisy.get("centre") != 0
 
 
+def _worth_checking(context: Context) -> bool:
+    return not scant(context)
+
+
 def _missed(context: Context) -> bool:
-    return bool(context.noisy.get("missed"))
+    return bool(context.noisy.get("missed")) and context.noisy.get("window") != (0, 0)
 
 
 def centre_stages() -> list[sdp.Stage]:
@@ -137,11 +154,11 @@ def centre_stages() -> list[sdp.Stage]:
 
     Rows that share many leading digits have so little base mass that the first try can miss them.
     """
+    few, miss = "unless rows are few", "after a miss"
     return [
-        sdp.Stage("count", NoisyCount(), COUNT_SHARE),
-        sdp.Stage("magnitude", Magnitude(), sized(22, 0.003, 0.24, _scarce, "unless rows abound")),
-        sdp.Stage("centre", Centre(), sized(24, 0.005, 0.1, _vague, "unless rows are few")),
-        sdp.Stage("sides", Sides(), sized(18, 0.005, 0.04, worth_refining, "unless rows are few")),
-        sdp.Stage("centre again", Centre(), sized(120, 0.02, 0.4, _missed, "after a miss")),
-        sdp.Stage("sides again", Sides(), sized(18, 0.005, 0.04, _missed, "after a miss")),
+        sdp.Stage("magnitude", Magnitude(), sized(22, 0.003, 0.22, _scarce, "unless rows abound")),
+        sdp.Stage("centre", Centre(), sized(24, 0.005, 0.07, _worth_refining, few)),
+        sdp.Stage("sides", Sides(), sized(18, 0.005, 0.04, _worth_checking, few)),
+        sdp.Stage("centre again", Centre(), sized(120, 0.02, 0.18, _missed, miss)),
+        sdp.Stage("sides again", Sides(final=True), sized(18, 0.005, 0.04, _missed, miss)),
     ]

@@ -12,8 +12,8 @@ import numpy as np
 
 import subsetdp as sdp
 from subsetdp.authoring import Choice, Column, Context, Floats, Independent, Integers, Law, Share
-from subsetdp_bundled.auto.centre import POWERS, centre_stages, worth_refining
-from subsetdp_bundled.auto.shares import sized, strength
+from subsetdp_bundled.auto.centre import POWERS
+from subsetdp_bundled.auto.shares import scant, sized, strength
 
 # Scales are the centre's size times 2**POWERS. Too large a one costs far more than too small.
 _OVER = np.clip(POWERS + 0.8, 0, 48)
@@ -37,14 +37,6 @@ _MOSTLY_TIED = (
 )
 
 
-def _pull(octaves: Floats) -> Floats:
-    """Weigh a radius r: as r**-11 at the scale, r**-4.5 at 10 times that, and r**-1.5 at last."""
-    return 2 ** (-1.5 * octaves) * (1 + octaves / 1.5) ** -10
-
-
-_RADIUS_MASSES = _SPACING * _pull(_OCTAVES)
-
-
 def _size(context: Context) -> float:
     """Guess the rows' magnitude before looking at their spread. Flags make 1 a good guess."""
     return abs(float(context.noisy["centre"])) or 1.0
@@ -54,8 +46,7 @@ def _tightness(context: Context) -> float:
     """Say, from 0 to 1, how likely the caller's bounds are to fit the rows closely."""
     if context.bounds is None:
         return 0.0
-    expected = 4 * abs(float(context.noisy["centre"])) or 100.0
-    return float(min(expected / (context.bounds[1] - context.bounds[0]), 1.0) ** 2)
+    return float(min(4 * _size(context) / (context.bounds[1] - context.bounds[0]), 1.0) ** 2)
 
 
 def _beyond(
@@ -149,7 +140,7 @@ class Radii(sdp.Mechanism):
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Weigh each end's candidates by the rows beyond them."""
-        (lows, low_masses), (highs, high_masses) = (self._ends(s, context) for s in (-1, 1))
+        (lows, low_masses), (highs, high_masses) = (_ends(s, epsilon, context) for s in (-1, 1))
         below, above = _beyond(column, lows, highs, math.ceil(_CAP_NATS / epsilon), context)
         return Independent(
             [
@@ -160,47 +151,57 @@ class Radii(sdp.Mechanism):
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the two ends."""
-        low, high = (self._ends(s, context)[0][i] for s, i in zip((-1, 1), draw, strict=True))
+        low, high = (_ends(s, epsilon, context)[0][i] for s, i in zip((-1, 1), draw, strict=True))
         return {"low": float(low), "high": float(high)}
 
-    def _ends(self, side: int, context: Context) -> tuple[Floats, Floats]:
-        return _ends(side, context.noisy["centre"], context.noisy["scale"], context.limits)
 
+def _ends(side: int, epsilon: Fraction, context: Context) -> tuple[Floats, Floats]:
+    """List the candidates for the low (-1) or high (1) end, and their masses.
 
-def _ends(
-    side: int, centre: float, scale: float, limits: tuple[float, float]
-) -> tuple[Floats, Floats]:
-    """List the candidates for the low (-1) or high (1) end, and their masses."""
+    A radius r weighs as r**-11 at the scale, r**-4.5 at ten times that, and r**-1.5 in the end.
+    Where the rows are too few to push against that, it starts more gently.
+    """
+    centre, scale, limits = context.noisy["centre"], context.noisy["scale"], context.limits
     marks = np.append(_LANDMARKS, limits[side > 0])
     with np.errstate(all="ignore"):
         stretches = side * (marks - centre) / scale
         near = (stretches >= 1) & (stretches <= _STRETCHES[-1])
-        ends = np.concatenate([[centre], centre + side * scale * _STRETCHES, marks[near]])
-    masses = [[_CENTRE_MASS], _RADIUS_MASSES, _LANDMARK_MASS * _pull(np.log2(stretches[near]))]
-    return np.minimum(np.maximum(ends, limits[0]), limits[1]), np.concatenate(masses)
+        ends = np.concatenate([centre + side * scale * _STRETCHES, marks[near]])
+    octaves = np.concatenate([_OCTAVES, np.log2(stretches[near])])
+    push = strength(context, "untied") * float(epsilon / context.epsilon)
+    firmness = 10 * min(max(math.pow(push / 100, 0.75), 0.2), 1)
+    masses = 2 ** (-1.5 * octaves) * (1 + octaves / 1.5) ** -firmness
+    masses[: len(_SPACING)] *= _SPACING
+    masses[len(_SPACING) :] *= _LANDMARK_MASS
+    ends = np.minimum(np.maximum(ends, limits[0]), limits[1])
+    return np.append(centre, ends), np.append(_CENTRE_MASS, masses)
 
 
-def _flat(context: Context) -> bool:
-    return worth_refining(context) and context.noisy["scale"] == 0
+def _searching(context: Context) -> bool:
+    """Say whether the interval is still open. With scant rows, tight bounds beat any search."""
+    return "low" not in context.noisy and not (scant(context) and _tightness(context) == 1)
+
+
+def _unscaled(context: Context) -> bool:
+    return context.noisy["scale"] == 0 and _searching(context)
 
 
 def _radii_share(context: Context) -> float:
     """Take more where the rows are few, or so spread out for their size that a tail is likely."""
-    if "low" in context.noisy or (not worth_refining(context) and _tightness(context) == 1):
+    if not _searching(context):
         return 0.0
     scale, size = 2 * float(context.noisy["scale"]), abs(float(context.noisy["centre"]))
     spread = scale / size if scale < size else 1.0
-    scarcity = min(max(math.pow(2000 / strength(context), 0.15), 0.7), 1.2)
+    scarcity = min(max(math.pow(2000 / strength(context), 0.15), 0.7), 1.15)
     return (0.17 + 0.14 * spread) * scarcity * float(context.remaining)
 
 
-def interval_stages() -> list[sdp.Stage]:
-    """Assemble the stages that find `low` and `high`."""
-    first = sized(28, 0.01, 0.35, worth_refining, "unless rows are few", "untied")
-    second = sized(120, 0.04, 0.25, _flat, "after a scale of 0", "untied")
+def extent_stages() -> list[sdp.Stage]:
+    """Assemble the stages that lead from a centre to `low` and `high`."""
+    first = sized(28, 0.01, 0.16, _unscaled, "unless guessed", "untied")
+    second = sized(120, 0.04, 0.25, _unscaled, "after a scale of 0", "untied")
     return [
-        *centre_stages(),
         sdp.Stage("scale", Scale(), first),
         sdp.Stage("scale again", Scale(final=True), second),
-        sdp.Stage("radii", Radii(), Share("12% to 37% of the rest", _radii_share, Fraction(3, 8))),
+        sdp.Stage("radii", Radii(), Share("12% to 36% of the rest", _radii_share, Fraction(9, 25))),
     ]

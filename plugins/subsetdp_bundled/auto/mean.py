@@ -11,8 +11,7 @@ import attrs
 
 import subsetdp as sdp
 from subsetdp.authoring import REST, Column, Context, DiscreteLaplace, Grid, Law, NoiseBar, Share
-from subsetdp_bundled.auto.shares import FEWEST, strength
-from subsetdp_bundled.mechanisms.count import too_few_rows
+from subsetdp_bundled.auto.shares import shortfall, strength
 
 _STEPS = 2**36
 _COVERS = "the mean of the clipped rows"
@@ -20,6 +19,16 @@ _COVERS = "the mean of the clipped rows"
 
 def _between(low: float, high: float, part: float) -> float:
     return min(max(low + (high - low) * part, low), high)
+
+
+def _outputs(
+    value: float, scales: tuple[float, ...], count: float, context: Context
+) -> dict[str, Any]:
+    """Give no error bar if too few rows chose the interval, which may then miss them all."""
+    warning = shortfall(count, context)
+    doubtful = warning and context.interval != context.limits
+    bar = None if doubtful else NoiseBar(value, scales, _COVERS, context.interval)
+    return {"value": value, "error_bar": bar, "warning": warning}
 
 
 @attrs.frozen
@@ -31,10 +40,6 @@ class TwoSums(sdp.Mechanism):
     Privacy: epsilon-DP for adding or removing one row. Its two distances are integers that add up
     to the number of steps S, and each total has discrete Laplace noise of scale S / epsilon.
     """
-
-    def rows_needed(self, epsilon: Fraction, context: Context) -> float:
-        """Ask for enough rows to find the interval."""
-        return FEWEST / float(context.epsilon)
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Centre the noise on the exact totals."""
@@ -49,15 +54,8 @@ class TwoSums(sdp.Mechanism):
         value, count = _between(low, high, part), weight / _STEPS
         count_noise = 1 / float(epsilon)
         scale = (high - low) * count_noise / max(count, count_noise / 1000)
-        bar = NoiseBar(value, (scale * part, scale * (1 - part)), _COVERS, (low, high))
-        warning = too_few_rows(count, self.rows_needed(epsilon, context))
-        return {
-            "value": value,
-            "count": count,
-            "count_noise": count_noise,
-            "error_bar": None if warning else bar,  # The interval may miss the rows altogether.
-            "warning": warning,
-        }
+        outputs = _outputs(value, (scale * part, scale * (1 - part)), count, context)
+        return {**outputs, "count": count, "count_noise": count_noise}
 
 
 @attrs.frozen
@@ -84,10 +82,7 @@ class CentredSum(sdp.Mechanism):
         value = _between(low, high, (pilot + draw[0] / count) / _STEPS)
         noise = (high - low) * (reach / _STEPS) / (count * float(epsilon))
         slip = abs(value - context.noisy["value"]) * context.noisy["count_noise"] / count
-        return {
-            "value": value,
-            "error_bar": NoiseBar(value, (noise, slip, slip), _COVERS, (low, high)),
-        }
+        return _outputs(value, (noise, slip, slip), count, context)
 
     def _frame(self, context: Context) -> tuple[Grid, int, int]:
         """Give the grid, the first estimate's index, and its distance from the farther end."""
@@ -102,10 +97,6 @@ class ClippedMean(sdp.Mechanism):
 
     Privacy: both are epsilon-DP, and the choice depends on earlier outputs alone.
     """
-
-    def rows_needed(self, epsilon: Fraction, context: Context) -> float:
-        """Ask for enough rows to find the interval."""
-        return TwoSums().rows_needed(epsilon, context)
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Give the chosen mechanism's law."""

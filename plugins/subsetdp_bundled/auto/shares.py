@@ -1,23 +1,45 @@
-"""How the search for an interval divides epsilon, going by noisy outputs alone."""
+"""How many rows the search for an interval has, and so how it divides epsilon. All is noisy."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
+from typing import Any
 
 import attrs
 
 from subsetdp.authoring import Context, Share
+from subsetdp_bundled.mechanisms.count import NoisyCount, too_few_rows
 
-COUNT_SHARE = Fraction(1, 50)
 FEWEST = 60
 """Rows times epsilon. With less, the search often fails, so the release warns."""
+
+
+@attrs.frozen
+class WarningCount(NoisyCount):
+    """A `NoisyCount`, as private as that, which warns if it finds too few rows for the search."""
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Add the warning."""
+        return {"count": draw[0], "warning": shortfall(draw[0], context)}
+
+
+def shortfall(count: float, context: Context) -> str | None:
+    """Word the warning, if a noisy count is too low for the search."""
+    # A centre of zero gives no hint of the scale, which then takes more rows to find.
+    blind = context.noisy.get("centre") == 0 and context.interval != context.limits
+    return too_few_rows(count, (2 if blind else 1) * FEWEST / float(context.epsilon))
 
 
 def strength(context: Context, rows: str = "count") -> float:
     """Multiply a noisy number of rows by the whole epsilon. All accuracy depends on this."""
     count = context.noisy.get(rows, context.noisy["count"])
     return max(float(count) * float(context.epsilon), 1.0)
+
+
+def scant(context: Context) -> bool:
+    """Say whether there are too few rows to pay for any check."""
+    return strength(context) < 2 * FEWEST
 
 
 @attrs.frozen
@@ -31,7 +53,7 @@ class _Sized:
         if not self.when(context):
             return 0.0
         # Too small a share is the costlier mistake, so lean against the first count's noise.
-        doubt = 40 if self.rows == "count" else 0
+        doubt = 30 if self.rows == "count" else 0
         part = max(self.wanted / max(strength(context, self.rows) - doubt, 1), self.least)
         return min(part * float(context.epsilon), float(context.remaining) / 2)
 
