@@ -27,7 +27,7 @@ _STRETCHES, _SPACING = 2**_OCTAVES, 8 * np.gradient(_OCTAVES)
 # Rows often stop at the centre itself, at zero, at a power of ten or at the caller's bound.
 _TENS = np.array([float(f"1e{power}") for power in range(-3, 13)])
 _LANDMARKS = np.concatenate([-_TENS, [0], _TENS])
-_CENTRE_MASS, _LANDMARK_MASS = 3.0, 8.0
+_CENTRE_MASS, _FLAG_CENTRE_MASS, _LANDMARK_MASS = 3.0, 12.0, 8.0
 
 _CAP_NATS = 160  # Far more than the ratio of any two masses.
 
@@ -40,6 +40,10 @@ _MOSTLY_TIED = (
 def _size(context: Context) -> float:
     """Guess the rows' magnitude before looking at their spread. Flags make 1 a good guess."""
     return abs(float(context.noisy["centre"])) or 1.0
+
+
+def _flag_like(context: Context) -> bool:
+    return context.noisy["centre"] in (0, 1)
 
 
 def _tightness(context: Context) -> float:
@@ -119,6 +123,8 @@ class Scale(sdp.Mechanism):
         usable = (scales > max(abs(centre) * 2**-54, 1e-300)) & (scales < reach)
         # Giving up is a poor answer when it is all rows that are few, and not just untied ones.
         giving_up, tight = min(max(strength(context) / 32, 0.5), 32), _tightness(context)
+        if context.noisy.get("tied") and not _flag_like(context):
+            giving_up *= 8  # The column may well be a constant.
         first, last = giving_up * (1.01 - tight), max(giving_up * tight, 2.0**-60)
         return (
             np.concatenate([[0], scales[usable], [reach]]),
@@ -174,7 +180,8 @@ def _ends(side: int, epsilon: Fraction, context: Context) -> tuple[Floats, Float
     masses[: len(_SPACING)] *= _SPACING
     masses[len(_SPACING) :] *= _LANDMARK_MASS
     ends = np.minimum(np.maximum(ends, limits[0]), limits[1])
-    return np.append(centre, ends), np.append(_CENTRE_MASS, masses)
+    centre_mass = _FLAG_CENTRE_MASS if _flag_like(context) else _CENTRE_MASS
+    return np.append(centre, ends), np.append(centre_mass, masses)
 
 
 def _searching(context: Context) -> bool:
