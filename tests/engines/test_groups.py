@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import subsetdp as sdp
-from subsetdp.authoring import Grouping
-from subsetdp_bundled.engines.rows import FEW
+from subsetdp.authoring import Grid, Grouping
+from subsetdp_bundled.engines.groups import SMALL
 
 KEYS = ["a", "A", "it's {plan}", "\\ $1 é", None]
 
@@ -24,11 +24,11 @@ def contents(opener, data, grouping, labels):
 
 @pytest.fixture
 def table():
-    rng, rows = np.random.default_rng(0), 12_000
+    rng, rows = np.random.default_rng(0), 16_000
     return {
         "x": np.where(rng.random(rows) < 0.02, math.nan, rng.lognormal(size=rows)),
         "key": rng.choice(np.array(KEYS), rows, p=[0.5, 0.3, 0.02, 0.01, 0.17]).tolist(),
-        "person": [None if n < 30 else n for n in rng.integers(0, 4000, rows).tolist()],
+        "person": [None if n < 30 else n for n in rng.integers(0, 12_000, rows).tolist()],
     }
 
 
@@ -58,7 +58,7 @@ def test_a_table_is_counted_without_a_column(engine, save):
 def test_passes_do_not_grow_with_the_groups(engine, save, passes):
     rng, used = np.random.default_rng(1), {}
     for groups in (2, 60):
-        sizes = [3 * FEW, 100] * (groups // 2)
+        sizes = [SMALL + 1, 100] * (groups // 2)
         path = save(x=rng.normal(size=sum(sizes)), key=np.repeat(np.arange(groups), sizes))
         passes.clear()
         sdp.Query("mean", "x", by="key", keys=range(groups), epsilon=1).run(path, engine=engine)
@@ -122,7 +122,7 @@ def test_no_labels_give_no_results(opener, save):
 
 
 def test_a_failing_group_stops_the_others_and_their_threads(opener, save):
-    path = save(x=np.arange(6.0 * FEW), key=np.arange(6 * FEW) % 3)
+    path = save(x=np.arange(6.0 * SMALL), key=np.arange(6 * SMALL) % 3)
     threads = set()
 
     def work(label, rows):
@@ -136,3 +136,22 @@ def test_a_failing_group_stops_the_others_and_their_threads(opener, save):
     ):
         groups.map(["0", "1", "2"], work)
     assert [thread.is_alive() for thread in threads] == [False] * 3
+
+
+def test_large_groups_run_in_waves(opener, save, monkeypatch):
+    monkeypatch.setattr("subsetdp_bundled.engines.groups._WAVE", 2)
+    x = np.add.outer([0, 10, 20], [-math.inf, *range(SMALL), math.inf])
+    path = save(x=x.ravel(), key=np.repeat(["0", "1", "2"], SMALL + 2))
+    with opener.open_groups(path, Grouping(column="x", by="key")) as groups:
+        found = groups.map(["2", "0", "1"], lambda _, rows: rows.at(np.array([0, 1])).tolist())
+    assert found == [[-math.inf, 20], [-math.inf, 0], [-math.inf, 10]]
+
+
+def test_histograms_too_long_for_one_query_are_divided(opener, save, passes, monkeypatch):
+    monkeypatch.setattr("subsetdp_bundled.engines.lockstep._ROOMS", 1e-3)
+    rows = 3 * (SMALL + 1)
+    path, grid = save(x=np.arange(rows), key=np.arange(rows) % 3), Grid.between(0, rows, rows)
+    with opener.open_groups(path, Grouping(column="x", by="key")) as groups:
+        found = groups.map(["0", "1", "2"], lambda _, rows: rows.histogram(grid, ())[0].tolist())
+    assert found == [list(range(key, rows, 3)) for key in range(3)]
+    assert max(passes) == SMALL + 1

@@ -44,6 +44,12 @@ def test_a_file_runs_on_the_callers_session_and_leaves_it_as_it_was(spark, save)
     assert spark.sparkContext._jsc.getPersistentRDDs().isEmpty()
 
 
+def test_a_column_of_a_type_that_spark_lacks_does_not_spoil_the_file(spark, save):
+    folder = save(x=X, when=np.arange(len(X)).astype("datetime64[ns]"))
+    with SparkEngine().open(folder, "x") as rows:
+        assert rows.count() == len(X)
+
+
 def test_rows_are_pinned_when_opened(spark, save):
     folder = save(x=X)
     with SparkEngine().open(spark.read.parquet(str(folder)), "x") as rows:
@@ -62,7 +68,7 @@ def test_lost_blocks_fail_the_release_and_are_not_recomputed(spark):
 def test_jobs_do_not_grow_with_the_groups(spark):
     jobs = {}
     for groups in (3, 90):
-        frame = spark.range(2000 * groups).selectExpr(
+        frame = spark.range(5000 * groups).selectExpr(
             f"id % {groups} AS key", "id", "randn(1) AS x"
         )
         spark.sparkContext.setJobGroup(f"{groups} groups", "")

@@ -12,12 +12,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from subsetdp.authoring import Floats, Grouping, Groups, Label, Rows
+from subsetdp_bundled.engines.known import Known
 from subsetdp_bundled.engines.lockstep import in_lockstep
 from subsetdp_bundled.engines.questions import Question
-from subsetdp_bundled.engines.rows import FEW, StoredRows
+from subsetdp_bundled.engines.rows import StoredRows
 from subsetdp_bundled.engines.store import Plan, Store
 
 _T = TypeVar("_T")
+
+SMALL = 4096
+"""A group of so few rows is read whole, as a pipeline would ask about most of them."""
 
 _WAVE = 4096  # Large groups in lockstep at once. Each needs a thread.
 _LISTED = "g IN (SELECT g FROM {plan})"
@@ -80,28 +84,26 @@ class StoredGroups(Groups):
         """Stream the small groups through one query, and run the large ones in lockstep."""
         if not labels:
             return []
-        query = f"SELECT g, count(*) FROM {{data}} WHERE {_LISTED} GROUP BY g"
-        found, counts = self._store.fetch(query, _plan(labels))
-        sizes = dict(zip(found.tolist(), counts.tolist(), strict=True))
-        large = [label for label, size in sizes.items() if size > FEW]
+        query = f"SELECT g, count(*), min(x), max(x) FROM {{data}} WHERE {_LISTED} GROUP BY g"
+        columns = (column.tolist() for column in self._store.fetch(query, _plan(labels)))
+        ends = {label: rest for label, *rest in zip(*columns, strict=True)}
+        small = [label for label, (size, *_) in ends.items() if size <= SMALL]
+        large = [label for label, (size, *_) in ends.items() if size > SMALL]
         room = min(self._store.room, 4 * self._store.room // min(max(len(large), 1), _WAVE))
 
-        def run(label: str, ask: Callable[[Question], Any], held: Floats | None = None) -> _T:
-            rows = StoredRows(ask, room, sizes.get(label, 0))
-            if held is not None:
-                rows.hold(held)
-            return work(label or None, rows)
+        def run_large(label: str, ask: Callable[[Question], Any]) -> _T:
+            return work(label or None, StoredRows(ask, room, Known.of_ends(*ends[label])))
 
-        def run_held(label: str, held: Floats) -> _T:
-            return run(label, functools.partial(self._store.ask, label=label), held)
+        def run_small(label: str, rows: Floats) -> _T:
+            ask = functools.partial(self._store.ask, label=label)
+            return work(label or None, StoredRows(ask, room, Known.of_rows(rows)))
 
-        small = [label for label, size in sizes.items() if size <= FEW]
-        results = {label: run_held(label, held) for label, held in self._rows_of(small)}
+        results = {label: run_small(label, rows) for label, rows in self._rows_of(small)}
         for start in range(0, len(large), _WAVE):
-            jobs = {label: functools.partial(run, label) for label in large[start : start + _WAVE]}
-            results |= in_lockstep(self._store, jobs)
+            wave = large[start : start + _WAVE]
+            results |= in_lockstep(self._store, {g: functools.partial(run_large, g) for g in wave})
         return [
-            results[label] if label in sizes else run_held(label, np.zeros(0))
+            results[label] if label in ends else run_small(label, np.zeros(0))
             for label in (label or "" for label in labels)
         ]
 

@@ -46,6 +46,20 @@ class Known:
         self._cuts = np.array([BOTTOM, TOP], np.int64)
         self._ranks = np.array([0, count], np.int64)
 
+    @classmethod
+    def of_ends(cls, count: int, least: float, greatest: float) -> Known:
+        """Start from the least and the greatest row."""
+        known = cls(count)
+        known.learn(np.array([to_ordinal(least) - 1, to_ordinal(greatest)]), np.array([0, count]))
+        return known
+
+    @classmethod
+    def of_rows(cls, rows: Floats) -> Known:
+        """Start from all the rows, so that nothing is left to ask."""
+        known, whole = cls(len(rows)), Cell(BOTTOM, TOP, 0, len(rows))
+        known.learn_rows(whole, *np.unique(ordinals(rows), return_counts=True))
+        return known
+
     def ranks(self, cuts: Integers) -> Integers:
         """Count the rows at or below each cut, or give -1 where that is not known."""
         above = self._cuts.searchsorted(cuts)
@@ -75,7 +89,7 @@ class Known:
         return self._cells(self._ranks.searchsorted(positions, "right"))
 
     def learn(self, cuts: Integers, ranks: Integers) -> None:
-        """Record how many rows are at or below some new, increasing cuts."""
+        """Record how many rows are at or below some increasing cuts."""
         places = self._cuts.searchsorted(cuts)
         self._keep(np.insert(self._cuts, places, cuts), np.insert(self._ranks, places, ranks))
 

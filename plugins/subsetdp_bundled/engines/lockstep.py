@@ -8,13 +8,15 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeAlias, TypeVar
 
-from subsetdp_bundled.engines.questions import KINDS, Histogram, Question, Sums
-from subsetdp_bundled.engines.store import Store
+from subsetdp_bundled.engines.questions import KINDS, Count, Histogram, Question, Sums
+from subsetdp_bundled.engines.store import Asked, Store
 
 _T = TypeVar("_T")
 
 Job: TypeAlias = Callable[[Callable[[Question], Any]], _T]
 """Computes a group's result, given a function that answers its questions."""
+
+_ROOMS = 16  # One query brings back about this many times `Store.room`, at most.
 
 
 class _Abandoned(BaseException):
@@ -73,21 +75,37 @@ class _Coroutine(Generic[_T]):
 
 
 def in_lockstep(store: Store, jobs: Mapping[str, Job[_T]]) -> dict[str, _T]:
-    """Run one job for each label. Those furthest behind are answered first, so they catch up."""
+    """Run one job for each label, and give their results."""
     running: dict[str, _Coroutine[_T]] = {}
     try:
         for label, job in jobs.items():
             running[label] = _Coroutine(job)
             running[label].resume()
         while waiting := [(label, c.question) for label, c in running.items() if c.question]:
-            first = min(_shape(question) for _, question in waiting)
-            asked = [(label, question) for label, question in waiting if _shape(question) == first]
+            asked = _next_batch(waiting, _ROOMS * store.room)
             for (label, _), answer in zip(asked, store.answer(asked), strict=True):
                 running[label].resume(answer)
         return {label: coroutine.result for label, coroutine in running.items()}
     finally:
         for coroutine in running.values():
             coroutine.close()
+
+
+def _next_batch(waiting: Asked[Question], room: int) -> Asked[Question]:
+    """Take the questions that are furthest behind, so that their jobs catch up with the rest."""
+    first, batch = min(_shape(question) for _, question in waiting), []
+    for label, question in waiting:
+        if room > 0 and _shape(question) == first:
+            batch.append((label, question))
+            room -= _size(question)
+    return batch
+
+
+def _size(question: Question) -> int:
+    """Bound the length of an answer."""
+    if isinstance(question, Count):
+        return len(question.points)
+    return len(question.grids) if isinstance(question, Sums) else question.limit
 
 
 def _shape(question: Question) -> tuple[int, int]:

@@ -46,10 +46,11 @@ class Count:
 
 @attrs.frozen(repr=False)
 class Histogram:
-    """Ask what `Rows.histogram` does."""
+    """Ask what `Rows.histogram` does. The answer has at most `limit` indices."""
 
     grid: Grid
     roundings: tuple[Grid, ...]
+    limit: int
 
 
 @attrs.frozen(repr=False)

@@ -11,13 +11,11 @@ from typing import Any
 import numpy as np
 
 from subsetdp.authoring import Floats, Grid, Integers, Rows
-from subsetdp_bundled.engines.known import BOTTOM, TOP, Cell, Known, doubles, ordinals
+from subsetdp_bundled.engines.known import TOP, Cell, Known, doubles, ordinals
 from subsetdp_bundled.engines.questions import Count, Histogram, Question, Sample, Select, Sums
 from subsetdp_bundled.engines.windows import Sketch, Window, joined
 
-FEW = 1024
-"""So few rows are fetched whole: the counts that a pipeline asks for would be no smaller."""
-
+_LEAST_ROOM = 1024
 _MOST_WINDOWS = 16  # Every row is compared with each of them.
 _OUTERMOST = 2**16  # The rows at each end that are fetched along with the first selection.
 
@@ -31,18 +29,15 @@ class StoredRows(Rows):
     Args:
         ask: Answers one question.
         room: The most rows to fetch at once. The cache holds a small multiple of it.
-        count: The number of rows, if that is known already.
+        known: What is known already, if anything.
     """
 
-    def __init__(self, ask: Callable[[Question], Any], room: int, count: int | None = None) -> None:
-        self._ask, self._most, self._count = ask, room, count
+    def __init__(
+        self, ask: Callable[[Question], Any], room: int, known: Known | None = None
+    ) -> None:
+        self._ask, self._most, self._given = ask, room, known
         self._sums: dict[tuple[Grid, tuple[Grid, ...]], int] = {}
         self._overview: Floats = np.zeros(0)
-
-    def hold(self, rows: Floats) -> None:
-        """Take all the rows, so that nothing has to be asked."""
-        whole = Cell(BOTTOM, TOP, 0, len(rows))
-        self._known.learn_rows(whole, *np.unique(ordinals(rows), return_counts=True))
 
     def count(self) -> int:
         """Count once."""
@@ -96,21 +91,21 @@ class StoredRows(Rows):
         if held := self._known.everything():
             indices, starts = np.unique(_indices(held[0], grid, roundings), return_index=True)
             return indices, np.add.reduceat(held[1], starts)
-        indices, counts = self._ask(Histogram(grid, tuple(roundings)))
+        limit = min(self.count(), grid.last - grid.first + 1)
+        indices, counts = self._ask(Histogram(grid, tuple(roundings), limit))
         return indices, counts
 
     @functools.cached_property
     def _known(self) -> Known:
-        if self._count is not None:
-            return Known(self._count)
-        return Known(int(self._ask(Count(np.array([math.inf])))[0]))
+        """Count on first use, which comes after the charge."""
+        return self._given or Known(int(self._ask(Count(np.array([math.inf])))[0]))
 
     @property
     def _room(self) -> int:
-        return max(min(self._most, self.count() // 4), FEW)
+        return max(min(self._most, self.count() // 4), _LEAST_ROOM)
 
     def _make_room(self) -> None:
-        self._known.forget(3 * max(self._most, FEW))
+        self._known.forget(3 * max(self._most, _LEAST_ROOM))
 
     def _affordable(self, cells: list[Cell]) -> list[Cell]:
         """Take as many of the cells as one pass can fetch."""
@@ -128,7 +123,7 @@ class StoredRows(Rows):
         wanted = min(2 * cell.size ** (2 / 3), self._room / 2)
         whole = cell.size == self.count()
         low, high = doubles(np.array([-TOP, TOP] if whole else [cell.low + 1, cell.high])).tolist()
-        sample = self._overview[(low <= self._overview) & (self._overview <= high)]
+        sample: Floats = self._overview[(low <= self._overview) & (self._overview <= high)]
         if fresh or len(sample) < wanted / 4:
             sample = self._ask(Sample(low, high, wanted / cell.size, self._room))
         if whole:

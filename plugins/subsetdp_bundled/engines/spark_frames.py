@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from pyspark.errors import AnalysisException, PySparkRuntimeError
 from pyspark.sql import Column, DataFrame, SparkSession, types
 from pyspark.sql import functions as f
 
@@ -23,8 +24,6 @@ _NESTED = types.ArrayType | types.MapType | types.StructType | types.VariantType
 @contextlib.contextmanager
 def session() -> Iterator[SparkSession]:
     """Give the caller's session if one is running, or else a local one that ends with the block."""
-    from pyspark.errors import PySparkRuntimeError
-
     try:
         running = SparkSession.active()
     except PySparkRuntimeError:
@@ -77,8 +76,13 @@ def read_files(table: Table, wanted: Wanted) -> Iterator[DataFrame]:
         for number, file in enumerate(table.files):
             Path(folder, f"{number}.parquet").symlink_to(file.resolve())
         with guarded():
-            frame = spark.read.parquet(f"file:{folder}")
-            frame = frame.select(*(_column(table.columns[n]).alias(n) for n in wanted.names))
+            try:
+                frame = spark.read.parquet(f"file:{folder}")
+                frame = frame.select(*(_column(table.columns[n]).alias(n) for n in wanted.names))
+            except AnalysisException:
+                # Spark refuses a whole file for one column's type, such as pandas' timestamps.
+                table.relation.write_parquet(f"{folder}/copy")
+                frame = spark.read.parquet(f"file:{folder}/copy")
         yield frame
 
 

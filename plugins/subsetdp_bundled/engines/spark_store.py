@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pyspark import StorageLevel
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as f
 
@@ -51,7 +52,8 @@ class SparkStore(Store):
     def pinned(self, query: str, plan: Plan = ()) -> Iterator[Store]:
         """Checkpoint on the executors. A lost block fails the job, where a cache would rerun it."""
         with guarded():
-            kept = self._query(query, plan).localCheckpoint(eager=True)
+            # This level holds bytes. The default holds objects, and swamps the garbage collector.
+            kept = self._query(query, plan).localCheckpoint(True, StorageLevel.MEMORY_AND_DISK)
         try:
             yield SparkStore(kept)
         finally:
