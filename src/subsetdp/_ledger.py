@@ -121,7 +121,7 @@ def _transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connect
         )
     try:
         address = f"{path.as_uri()}?mode=rw"  # Never creates a file.
-        connection = sqlite3.connect(address, _WAIT_SECONDS, isolation_level=None, uri=True)
+        connection = sqlite3.connect(address, timeout=_WAIT_SECONDS, isolation_level=None, uri=True)
         with contextlib.closing(connection):
             # A commit is the removal of the journal, and only EXTRA waits for that to reach disk.
             connection.execute("PRAGMA synchronous = EXTRA")

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy import optimize, sparse
+from scipy import linalg, optimize, sparse
 
 import subsetdp as sdp
 from subsetdp.analysis import asi_duchi_risk, huang_risk, subset_risk
@@ -34,7 +34,9 @@ def exact_risk(prop, epsilon):
         if len({*subsets[i]} ^ {*subsets[j]}) == 1
     ]
     private = sparse.kron(np.reshape(ratios, (-1, len(subsets))), sparse.eye(len(outputs)))
-    errors = sparse.block_diag([np.array([[prop.loss(t, v) for t in outputs]]) for v in values])
+    errors = sparse.coo_array(
+        linalg.block_diag(*([prop.loss(t, v) for t in outputs] for v in values))
+    )
     limits = sparse.bmat([[private, None], [errors, -np.ones((len(subsets), 1))]])
     totals = np.pad(np.kron(unit, np.ones(len(outputs))), [(0, 0), (0, 1)])
     worst_error = np.append(np.zeros(limits.shape[1] - 1), 1)

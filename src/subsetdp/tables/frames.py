@@ -7,6 +7,7 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals.dependencies import is_into_dataframe, is_polars_lazyframe
 
 from subsetdp._grid import Integers
 from subsetdp.tables.groups import Label
@@ -15,10 +16,11 @@ from subsetdp.tables.labels import label_of
 
 def as_frame(data: object) -> nw.DataFrame[Any] | nw.LazyFrame[Any] | None:
     """Wrap a pandas, Polars or Arrow frame, or another that narwhals can hold in memory."""
-    frame: Any = nw.from_native(data, pass_through=True)
-    if isinstance(frame, nw.LazyFrame):
-        return frame if frame.implementation.is_polars() else None
-    return frame if isinstance(frame, nw.DataFrame) else None
+    native: Any = data
+    if is_into_dataframe(data) or is_polars_lazyframe(data):
+        frame: nw.DataFrame[Any] | nw.LazyFrame[Any] = nw.from_native(native)
+        return frame
+    return None
 
 
 def read_columns(data: object, names: Iterable[str]) -> tuple[dict[str, Any], int]:
