@@ -54,14 +54,16 @@ def test_a_relation_is_grouped(connection):
     assert [release.value for _, release in query.run(relation, seed=1)] == [100, 100]
 
 
-@pytest.mark.parametrize("order", [np.sort, np.asarray])
-def test_a_large_file_is_sampled_by_blocks_only_if_it_is_shuffled(save, monkeypatch, order):
-    x, queries, fetch = np.random.default_rng(1).normal(size=2**21), [], DuckStore.fetch
+@pytest.mark.parametrize(
+    ("arrange", "sample"),
+    [(np.asarray, "system"), (np.sort, "hash"), (lambda x: np.sort(x.round(3)), "bernoulli")],
+)
+def test_the_sample_suits_a_large_files_order(save, monkeypatch, arrange, sample):
+    x, queries, fetch = arrange(np.random.default_rng(1).normal(size=2**21)), [], DuckStore.fetch
     monkeypatch.setattr(DuckStore, "fetch", lambda s, q: queries.append(q) or fetch(s, q))
-    with DuckDBEngine().open(save(x=order(x)), "x") as rows:
+    with DuckDBEngine().open(save(x=x), "x") as rows:
         assert rows.at(np.array([2**20])) == np.sort(x)[2**20]
-    assert "system" in queries[1]
-    assert order is np.asarray or "bernoulli" in queries[2]
+    assert sample in queries[2]
 
 
 def rewrite(file):

@@ -150,16 +150,22 @@ class DuckColumn(DuckStore):
         return super().ask(question, label)
 
     def _sample(self, sample: Sample) -> Floats:
-        def draw(method: str) -> Floats:
-            rows = f"SELECT x FROM {{data}} WHERE {_between(sample.low, sample.high)}"
-            drawn = f"SELECT x FROM ({rows}) USING SAMPLE {100 * sample.rate:.15f}% ({method})"
-            return self.fetch(f"SELECT x FROM ({drawn}) LIMIT {sample.limit}")[0]
+        """Take the cheapest kind of sample that will do. A random number a row costs the most."""
 
-        # Drawing whole blocks takes under half the time, and does as well if the rows are shuffled.
-        large = -sample.low == sample.high == math.inf and sample.limit >= self.room // 4
-        if large and _look_shuffled(blocks := draw("system")):
-            return blocks
-        return draw("bernoulli")
+        def draw(clause: str = "", limit: int = sample.limit) -> Floats:
+            rows = f"SELECT x FROM {{data}} WHERE {_between(sample.low, sample.high)}"
+            return self.fetch(f"SELECT x FROM (SELECT x FROM ({rows}) {clause}) LIMIT {limit}")[0]
+
+        share = f"USING SAMPLE {100 * sample.rate:.15f}%"
+        if -sample.low == sample.high == math.inf and sample.limit >= self.room // 4:
+            head = draw(limit=32 * _BLOCK)
+            if _look_shuffled(head) and _look_shuffled(blocks := draw(f"{share} (system)")):
+                return blocks
+            if len(np.unique(head)) > len(head) / 2:  # A hash takes all of a tie or none.
+                rows = draw(f"WHERE hash(x) < {int(sample.rate * 2**64)}::UBIGINT")
+                if sample.limit / 16 < len(rows) < sample.limit:
+                    return rows
+        return draw(f"{share} (bernoulli)")
 
     def _select(self, select: Select) -> tuple[Floats, Integers, Integers] | None:
         # With the cast, DuckDB tests every range on every row, which is faster than branching.
