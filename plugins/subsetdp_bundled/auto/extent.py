@@ -33,7 +33,7 @@ _CAP_NATS = 160  # Far more than the ratio of any two masses.
 
 _MOSTLY_TIED = (
     "Too few rows differ from the centre to find their scale at this epsilon, so all were clipped "
-    "to it. Tight bounds would let them count."
+    "to it. Unless the column is constant, raise epsilon or add rows."
 )
 
 
