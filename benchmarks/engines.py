@@ -1,7 +1,6 @@
 """Measure the engines on lognormal Parquet files, and print Markdown tables."""
 
 import argparse
-import contextlib
 import multiprocessing
 import resource
 import statistics
@@ -44,53 +43,38 @@ def write(path, rows, shape):
     duckdb.sql(f"SELECT {column} AS x FROM range({rows})").write_parquet(path)
 
 
-def timed(run, repeats):
-    """Give the median seconds of some runs, after one that loads the code and the file."""
-    run()
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        run()
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds)
-
-
-def average(path, engine, repeats):
-    """Time the engine's own avg() of the file."""
-    if engine == "spark":
-        from subsetdp_bundled.engines.spark_frames import session
-
-        with session() as spark:
-            return timed(lambda: spark.read.parquet(path).selectExpr("avg(x)").collect(), repeats)
-    import duckdb
-
-    return timed(lambda: duckdb.read_parquet(path).avg("x").fetchall(), repeats)
-
-
-def release(path, engine, name, repeats):
-    """Give a release's seconds, its queries, and this process's peak memory in MB."""
+def measure(path, engine, name, repeats):
+    """Alternate a release with the engine's own avg(), and give medians and the peak memory."""
     if engine == "spark":
         from subsetdp_bundled.engines.spark_frames import session
         from subsetdp_bundled.engines.spark_store import SparkStore as Store
     else:
-        from subsetdp_bundled.engines.duck_store import DuckStore as Store
+        from duckdb import connect as session
 
-        session = contextlib.nullcontext
+        from subsetdp_bundled.engines.duck_store import DuckStore as Store
     queries, fetch = [], Store.fetch
 
     def counted(*arguments):
         queries[-1] += 1
         return fetch(*arguments)
 
-    def run():
-        queries.append(0)
-        RELEASES[name](path, column="x", epsilon=1, engine=engine)
-
-    Store.fetch = counted
-    with session():
-        seconds = timed(run, repeats)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
-    return seconds, statistics.median_high(queries), megabytes
+    Store.fetch, scans, releases = counted, [], []
+    with session() as backend:
+        if engine == "duckdb":  # Or avg() would keep the file in this process's memory.
+            backend.execute("SET enable_external_file_cache = false")
+        for _ in range(repeats + 1):  # The first round loads the code and the file.
+            queries.append(0)
+            start = time.perf_counter()
+            if engine == "spark":
+                backend.read.parquet(path).selectExpr("avg(x)").collect()
+            else:
+                backend.read_parquet(path).avg("x").fetchall()
+            middle = time.perf_counter()
+            RELEASES[name](path, column="x", epsilon=1, engine=engine)
+            scans.append(middle - start)
+            releases.append(time.perf_counter() - middle)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    return *(statistics.median_high(each[1:]) for each in (queries, releases, scans)), peak
 
 
 def apart(function, *arguments):
@@ -109,19 +93,17 @@ def main():
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     engine, repeats = options.engine, options.repeats
-    print("| rows | release | queries | seconds | times avg() | peak MB |")
+    print("| rows | release | queries | seconds | times `avg()` | peak MB |")
     print("| --- | --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder, "rows.parquet"))
         for shape in options.shapes:
             for rows in map(int, options.rows):
                 apart(write, path, rows, shape)
-                scan = apart(average, path, engine, repeats)
-                print(f"| {rows:,} {shape} | avg(), not private | 1 | {scan:.2f} | 1 | |")
                 for name in RELEASES if options.all else ("median", "mean"):
-                    seconds, queries, peak = apart(release, path, engine, name, repeats)
+                    queries, seconds, scan, peak = apart(measure, path, engine, name, repeats)
                     figures = f"{queries} | {seconds:.2f} | {seconds / scan:.1f} | {peak:.0f}"
-                    print(f"| | {name} | {figures} |", flush=True)
+                    print(f"| {rows:,} {shape} | {name} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -131,6 +131,7 @@ class DuckColumn(DuckStore):
         super().__init__(connection, rows, check)
         [[threads]] = connection.execute("SELECT current_setting('threads')").fetchall()
         connection.execute(f"SET memory_limit = '{_MEGABYTES_A_THREAD * (threads + 1)}MB'")
+        connection.execute("SET preserve_insertion_order = false")  # Or LIMIT takes one thread.
 
     def ask(self, question: Question, label: str = "") -> Any:
         """Answer in one scan."""
@@ -210,7 +211,8 @@ def _look_shuffled(rows: Floats) -> bool:
 
 
 def _at_most(points: Floats) -> str:
-    return ", ".join(f"coalesce(count_if(x <= {_double(point)}), 0)::BIGINT" for point in points)
+    counts = ("count(*)" if p == math.inf else f"count_if(x <= {_double(p)})" for p in points)
+    return ", ".join(f"coalesce({count}, 0)::BIGINT" for count in counts)
 
 
 def _between(low: float, high: float) -> str:
