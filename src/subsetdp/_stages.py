@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
+import operator
 import sys
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -147,7 +148,7 @@ class Share:
         return max(Fraction(0), min(wanted, self.most * context.epsilon, context.remaining))
 
 
-REST = Share("the rest", lambda context: context.remaining)
+REST = Share("the rest", operator.attrgetter("remaining"))
 """The share that takes all the epsilon still free."""
 
 

@@ -1,5 +1,6 @@
 import json
 import math
+import pickle
 from fractions import Fraction
 
 import attrs
@@ -87,6 +88,12 @@ def test_a_failure_after_the_charge_keeps_it_and_says_so():
 
     assert budget.spent == 9
     assert "The charge stands" in raised.value.__notes__[0]
+
+
+@pytest.mark.parametrize("prop", ["mean", "median", sdp.get_property("lp", p=3)])
+def test_a_pipeline_can_be_sent_to_another_process(prop):
+    pipeline = sdp.compose(prop, epsilon=1)
+    assert pickle.loads(pickle.dumps(pipeline)).run(X, seed=0) == pipeline.run(X, seed=0)
 
 
 def test_seeds_repeat_and_are_declared():
