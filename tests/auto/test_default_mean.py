@@ -148,3 +148,10 @@ def test_any_stage_can_be_given_a_fixed_share(size):
         for seed in range(3):
             changed = pipeline.replace(stage.name, share=0.1)
             assert np.isfinite(changed.run(column("lognormal", size), seed=seed).value)
+
+
+def test_bounds_that_the_rows_fill_need_no_radii():
+    flags = np.arange(5000) % 6 == 0
+    for bounds, searched in [((0, 1), False), ((0, 2), True)]:
+        steps = sdp.mean(flags, epsilon=1, bounds=bounds, seed=0).steps
+        assert ("radii" in [step.name for step in steps]) == searched

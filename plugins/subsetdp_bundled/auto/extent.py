@@ -195,9 +195,10 @@ def _unscaled(context: Context) -> bool:
 
 def _radii_share(context: Context) -> float:
     """Take more where the rows are few, or so spread out for their size that a tail is likely."""
-    if not _searching(context):
-        return 0.0
     scale, size = 2 * float(context.noisy["scale"]), abs(float(context.noisy["centre"]))
+    filled = scale >= context.limits[1] - context.limits[0]  # As flags fill the bounds (0, 1).
+    if filled or not _searching(context):
+        return 0.0
     spread = scale / size if scale < size else 1.0
     scarcity = min(max(math.pow(2000 / strength(context), 0.15), 0.7), 1.15)
     return (0.17 + 0.14 * spread) * scarcity * float(context.remaining)
