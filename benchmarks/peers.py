@@ -23,9 +23,9 @@ def refusing(estimator):
     """Report the RuntimeError with which a library gives up as NaN."""
 
     @functools.wraps(estimator)
-    def attempt(*arguments):
+    def attempt(*arguments, **keywords):
         try:
-            return float(estimator(*arguments))
+            return float(estimator(*arguments, **keywords))
         except RuntimeError:
             return math.nan
 
