@@ -1,13 +1,14 @@
 """The facts that the privacy of vector means rests on."""
 
 from fractions import Fraction
+from unittest import mock
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import subsetdp as sdp
-from subsetdp._vector import ball
+from subsetdp._vector import ball, shrinking
 from subsetdp._vector.coordinates import by_coordinates
 from subsetdp._vector.rotation import Rotation
 from subsetdp._vector.rows import as_coordinates
@@ -123,6 +124,26 @@ def test_most_of_the_allowance_is_used_stage_by_stage(method, n):
 
     assert len(allowance.record) > 5
     assert Fraction(9, 20) < allowance.spent.rho <= Fraction(1, 2)
+
+
+def test_each_step_draws_the_noise_that_it_paid_for():
+    allowance = sdp.Accountant(rho=0.5)
+    table = np.random.default_rng(0).normal(50, size=(4, 3000))
+    with (
+        mock.patch.object(shrinking, "DiscreteLaplace", wraps=shrinking.DiscreteLaplace) as count,
+        mock.patch.object(ball, "radius_law", wraps=ball.radius_law) as radius,
+        mock.patch.object(ball, "with_noise", wraps=ball.with_noise) as total,
+    ):
+        by_shrinking(table, Run(allowance, Randomness(0)))
+
+    def paid(label):
+        return [charge.cost.rho for charge in allowance.record if charge.label == label]
+
+    # The medians, which come later, have stages called "count" too.
+    assert [1 / (2 * call.args[1] ** 2) for call in count.call_args_list] == paid("count")[:1]
+    assert [call.args[2] ** 2 / 2 for call in radius.call_args_list] == paid("radius")
+    assert [call.args[1] for call in total.call_args_list] == paid("sum")
+    assert len(paid("radius")) == len(paid("sum")) > 1
 
 
 def test_steps_draw_from_different_streams():
