@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import attrs
 import click
 
-from subsetdp._arguments import exact
+from subsetdp._arguments import as_confidence
 from subsetdp.files import ReadOptions
 
 Command: TypeAlias = Callable[..., Any]
@@ -53,10 +53,10 @@ def _keys(_: object, __: object, texts: Sequence[str]) -> list[str] | None:
 
 
 def _confidence(_: object, __: object, text: str) -> float:
-    level = float(exact(text, "--confidence"))
-    if not 0 < level < 1:
-        raise click.BadParameter(f"it must lie between 0 and 1, like 0.95, not {text}.")
-    return level
+    try:
+        return float(as_confidence(text))
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 # Amounts of privacy stay text until they are read as exact fractions.
