@@ -1,21 +1,21 @@
 """Differentially private means, quantiles and other monotone properties, with no bounds needed."""
 
-from subsetdp._accountant import Accountant
-from subsetdp._budget import Budget
-from subsetdp._compose import compose
+from subsetdp._budget.accountant import Accountant
+from subsetdp._budget.amounts import Budget
+from subsetdp._budget.ledger import Ledger, LedgerError
+from subsetdp._budget.zcdp import epsilon_from_rho, rho_from_epsilon
 from subsetdp._errors import BudgetExceededError, PluginError, PluginWarning
-from subsetdp._estimators import estimate, mean, median, quantile
-from subsetdp._hooks import hookimpl
-from subsetdp._ledger import Ledger, LedgerError
-from subsetdp._pipeline import Pipeline
-from subsetdp._property import Property, define_property
-from subsetdp._registry import get_mechanism, get_property
-from subsetdp._release import Release
-from subsetdp._stages import Mechanism, Stage
+from subsetdp._parts.property import Property, define_property
+from subsetdp._parts.release import Release
+from subsetdp._parts.stages import Mechanism, Stage
+from subsetdp._plugins.hooks import hookimpl
+from subsetdp._plugins.registry import get_mechanism, get_property
+from subsetdp._query.aggregate import aggregate, count, describe, quantiles, std, sum, variance
+from subsetdp._query.estimators import estimate, mean, median, quantile
+from subsetdp._query.query import Query
+from subsetdp._run.compose import compose
+from subsetdp._run.pipeline import Pipeline
 from subsetdp._vector.mean import VectorRelease, vector_mean
-from subsetdp._zcdp import epsilon_from_rho, rho_from_epsilon
-from subsetdp.tables.query import Query
-from subsetdp.tables.shorthands import aggregate, count, describe, quantiles, std, sum, variance
 
 __all__ = [
     "Accountant",

@@ -1,17 +1,17 @@
 """Building blocks for writing mechanisms, methods and engines."""
 
 from subsetdp._arguments import as_level, exact
-from subsetdp._column import Column
-from subsetdp._grid import Floats, Grid, Integers
-from subsetdp._intervals import ErrorBar, Interval, NoiseBar, RowsBar
-from subsetdp._laws import Choice, DiscreteLaplace, Independent, Law, Unimodal
-from subsetdp._measure import Measure, from_ordinal, to_ordinal
-from subsetdp._property import Ladder
-from subsetdp._random import Randomness
-from subsetdp._rows import Engine, Rows
-from subsetdp._stages import REST, Context, Method, Share, Transformation
-from subsetdp._transformations import Clip, Prune, Quantize
-from subsetdp.tables.groups import Grouping, GroupingEngine, Groups, Label
+from subsetdp._data.column import Column
+from subsetdp._data.grid import Floats, Grid, Integers
+from subsetdp._data.groups import Grouping, GroupingEngine, Groups, Label
+from subsetdp._data.rows import Engine, Rows
+from subsetdp._noise.laws import Choice, DiscreteLaplace, Independent, Law, Unimodal
+from subsetdp._noise.measure import Measure, from_ordinal, to_ordinal
+from subsetdp._noise.random import Randomness
+from subsetdp._parts.intervals import ErrorBar, Interval, NoiseBar, RowsBar
+from subsetdp._parts.property import Ladder
+from subsetdp._parts.stages import REST, Context, Method, Share, Transformation
+from subsetdp._parts.transformations import Clip, Prune, Quantize
 
 __all__ = [
     "REST",

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import subsetdp as sdp
-from subsetdp._rows import SortedRows
+from subsetdp._data.rows import SortedRows
 from subsetdp.authoring import Column
 from subsetdp.testing import check_mechanism, check_property
 from subsetdp.testing._datasets import additions, multisets

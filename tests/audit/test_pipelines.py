@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import subsetdp as sdp
-from subsetdp._compose import public_context, quantile_pipelines
+from subsetdp._run.compose import public_context, quantile_pipelines
 from subsetdp.testing import check_mechanism, check_pipeline
 from subsetdp.testing._datasets import multisets
 

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import subsetdp as sdp
-from subsetdp._random import bernoulli_exp, choose
+from subsetdp._noise.random import bernoulli_exp, choose
 from subsetdp.authoring import Choice, DiscreteLaplace, Grid, Randomness, Unimodal, to_ordinal
 from subsetdp.testing import check_mechanism
 from subsetdp_bundled.auto.doubles import Doubles

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import subsetdp as sdp
-from subsetdp._registry import registry
+from subsetdp._plugins.registry import registry
 
 ABSENT = "absent.csv --column pay --epsilon 1"
 

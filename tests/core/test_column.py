@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from subsetdp._measure import first_true
+from subsetdp._noise.measure import first_true
 from subsetdp.authoring import Column, Grid
 
 points = st.integers(-40, 40).map(lambda k: k / 20)
@@ -69,7 +69,7 @@ def test_a_grid_too_fine_to_sum_is_refused():
 
 
 def test_a_column_shows_nothing_when_printed():
-    assert repr(Column.of([12345.0])).startswith("<subsetdp._column.Column object at")
+    assert repr(Column.of([12345.0])).startswith("<subsetdp._data.column.Column object at")
 
 
 @pytest.mark.parametrize("guess", [-5, 0, 3, 9, 50])

@@ -11,7 +11,7 @@ import pytest
 import subsetdp as sdp
 import subsetdp_bundled
 from subsetdp import authoring, files
-from subsetdp._registry import Registry
+from subsetdp._plugins.registry import Registry
 
 GOOD = """
     import subsetdp as sdp

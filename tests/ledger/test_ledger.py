@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import subsetdp as sdp
-from subsetdp import _ledger
+from subsetdp._budget import ledger as _ledger
 
 
 @pytest.fixture

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import subsetdp as sdp
+from subsetdp._run import keys as selection
+from subsetdp._run.keys import KeySelection
 from subsetdp.authoring import Randomness
-from subsetdp.tables import selection
-from subsetdp.tables.selection import KeySelection
 
 
 def noise_law(epsilon, reach):

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import subsetdp as sdp
+from subsetdp._data.memory import MemoryGroups
 from subsetdp.authoring import Grouping
-from subsetdp.tables.memory import MemoryGroups
 
 LABELS = ["a", "b", "c", "d", None]
 REDUCTIONS = [{"per_unit": "mean"}, {"per_unit": "sum"}, {"per_unit": "rows", "max_rows": 3}]

@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from subsetdp._arguments import LIMIT
-from subsetdp._grid import Floats
-from subsetdp._laws import Choice
-from subsetdp._random import Randomness, bernoulli_exp, discrete_laplace
+from subsetdp._data.grid import Floats
+from subsetdp._noise.laws import Choice
+from subsetdp._noise.random import Randomness, bernoulli_exp, discrete_laplace
 
 STEPS = 2**30
 """A clipped row is a vector of integers, at most this long."""

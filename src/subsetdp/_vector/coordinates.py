@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from subsetdp._compose import compose
-from subsetdp._grid import Floats
+from subsetdp._data.grid import Floats
+from subsetdp._run.compose import compose
 from subsetdp._vector.rotation import Rotation
 from subsetdp._vector.run import REMEDY, Run, affordable
 

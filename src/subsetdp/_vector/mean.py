@@ -9,18 +9,18 @@ from typing import Any
 import attrs
 import numpy as np
 
-from subsetdp._accountant import Accountant, payer
 from subsetdp._arguments import Number, as_epsilon, positive
-from subsetdp._budget import Budget
-from subsetdp._compose import compose
-from subsetdp._grid import Floats
-from subsetdp._random import Randomness
-from subsetdp._session import charge_kept
+from subsetdp._budget.accountant import Accountant, payer
+from subsetdp._budget.amounts import Budget
+from subsetdp._budget.zcdp import rho_from_epsilon
+from subsetdp._data.grid import Floats
+from subsetdp._noise.random import Randomness
+from subsetdp._run.compose import compose
+from subsetdp._run.session import charge_kept
 from subsetdp._vector.coordinates import by_coordinates
 from subsetdp._vector.rows import as_coordinates
 from subsetdp._vector.run import Run
 from subsetdp._vector.shrinking import by_shrinking
-from subsetdp._zcdp import rho_from_epsilon
 
 _METHODS = {"auto": by_shrinking, "coordinates": by_coordinates}
 

@@ -7,8 +7,8 @@ import math
 import attrs
 import numpy as np
 
-from subsetdp._grid import Floats, Integers
-from subsetdp._random import Randomness
+from subsetdp._data.grid import Floats, Integers
+from subsetdp._noise.random import Randomness
 
 _BLOCK = 2**15  # Entries turned at a time, so that they stay in the processor's cache.
 _EXTRA_LAYERS = 4  # Beyond log2(d), which is the fewest that can reach every coordinate.

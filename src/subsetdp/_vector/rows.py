@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from subsetdp._arguments import LIMIT
-from subsetdp._grid import Floats
-from subsetdp._input import as_floats
+from subsetdp._data.grid import Floats
+from subsetdp._data.values import as_floats
 
 
 def as_coordinates(data: Any, dimension: int | None) -> Floats:

@@ -7,13 +7,13 @@ from fractions import Fraction
 
 import attrs
 
-from subsetdp._accountant import Accountant
-from subsetdp._budget import Budget
-from subsetdp._column import Column
-from subsetdp._grid import Floats
-from subsetdp._pipeline import Pipeline, execute
-from subsetdp._random import Randomness
-from subsetdp._release import Release
+from subsetdp._budget.accountant import Accountant
+from subsetdp._budget.amounts import Budget
+from subsetdp._data.column import Column
+from subsetdp._data.grid import Floats
+from subsetdp._noise.random import Randomness
+from subsetdp._parts.release import Release
+from subsetdp._run.pipeline import Pipeline, execute
 
 REMEDY = "The value may be far off. Raise the budget, add rows or drop columns."
 

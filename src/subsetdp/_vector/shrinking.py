@@ -8,11 +8,11 @@ from fractions import Fraction
 import numpy as np
 
 from subsetdp._arguments import LIMIT
-from subsetdp._budget import Budget
-from subsetdp._compose import compose
-from subsetdp._grid import Floats
-from subsetdp._laws import DiscreteLaplace
-from subsetdp._registry import get_property
+from subsetdp._budget.amounts import Budget
+from subsetdp._data.grid import Floats
+from subsetdp._noise.laws import DiscreteLaplace
+from subsetdp._plugins.registry import get_property
+from subsetdp._run.compose import compose
 from subsetdp._vector import ball
 from subsetdp._vector.run import REMEDY, Run, affordable
 

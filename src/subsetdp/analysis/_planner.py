@@ -12,15 +12,15 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from subsetdp._accountant import Accountant
 from subsetdp._arguments import Number, as_confidence, as_epsilon, positive
-from subsetdp._column import Column
-from subsetdp._compose import compose
-from subsetdp._grid import Floats
-from subsetdp._pipeline import Pipeline, execute
-from subsetdp._property import Property
-from subsetdp._random import Randomness
-from subsetdp._registry import as_property
+from subsetdp._budget.accountant import Accountant
+from subsetdp._data.column import Column
+from subsetdp._data.grid import Floats
+from subsetdp._noise.random import Randomness
+from subsetdp._parts.property import Property
+from subsetdp._plugins.registry import as_property
+from subsetdp._run.compose import compose
+from subsetdp._run.pipeline import Pipeline, execute
 from subsetdp.analysis._report import SEARCHED, Outcome, Plan
 from subsetdp.analysis._risk import public_rows, subset_risk
 

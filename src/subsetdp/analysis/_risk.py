@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 
 from subsetdp._arguments import LIMIT, Number, as_bounds, as_epsilon
-from subsetdp._grid import Floats
-from subsetdp._input import as_floats
-from subsetdp._property import Property
-from subsetdp._registry import as_property
+from subsetdp._data.grid import Floats
+from subsetdp._data.values import as_floats
+from subsetdp._parts.property import Property
+from subsetdp._plugins.registry import as_property
 
 _STEPS = 16  # How finely the range of subsets, and the range of their values, is searched.
 _SLACK = 1e-9  # Relative. Differences below this are put down to rounding.

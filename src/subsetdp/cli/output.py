@@ -11,9 +11,9 @@ from typing import TypeAlias
 
 import click
 
-from subsetdp._budget import Budget
-from subsetdp._intervals import Interval
-from subsetdp._release import Release
+from subsetdp._budget.amounts import Budget
+from subsetdp._parts.intervals import Interval
+from subsetdp._parts.release import Release
 
 _SEEDED = "A seed was used, so this is not private."
 _CSV_FIELDS = ["value", "low", "high", "interval_unit", "confidence", "epsilon", "delta"]

@@ -7,7 +7,7 @@ import attrs
 import click
 
 from subsetdp._errors import PluginError, PluginWarning
-from subsetdp._registry import KINDS, Registry, registry
+from subsetdp._plugins.registry import KINDS, Registry, registry
 from subsetdp.cli import options
 from subsetdp.cli.failures import Exit, Failure
 from subsetdp.cli.output import aligned, echo_json, echo_lines

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import subsetdp as sdp
-from subsetdp._session import find_engine
+from subsetdp._run.session import find_engine
 from subsetdp.cli import options, output
 from subsetdp.cli.keys import match_keys
 from subsetdp.cli.progress import progress_bar

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from subsetdp._column import Column
-from subsetdp._property import Property
+from subsetdp._data.column import Column
+from subsetdp._parts.property import Property
 from subsetdp.testing._datasets import (
     Dataset,
     additions,

@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from subsetdp._column import Column
-from subsetdp._input import as_floats
+from subsetdp._data.column import Column
+from subsetdp._data.values import as_floats
 
 Dataset: TypeAlias = tuple[float, ...]
 """Rows in sorted order."""

@@ -8,8 +8,8 @@ from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any
 
-from subsetdp._laws import Choice, DiscreteLaplace, Independent, Law, Unimodal
-from subsetdp._random import Randomness
+from subsetdp._noise.laws import Choice, DiscreteLaplace, Independent, Law, Unimodal
+from subsetdp._noise.random import Randomness
 from subsetdp.testing._observe import Violation, require_same
 from subsetdp.testing._table import Table
 

@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 import attrs
 
-from subsetdp._compose import compose
 from subsetdp._errors import PluginError
-from subsetdp._pipeline import Pipeline
-from subsetdp._registry import get_mechanism, get_property, registry
+from subsetdp._plugins.registry import get_mechanism, get_property, registry
+from subsetdp._run.compose import compose
+from subsetdp._run.pipeline import Pipeline
 from subsetdp.testing._property import check_property
 from subsetdp.testing._replay import check_pipeline
 from subsetdp.testing._stages import BOUNDS, check_mechanism

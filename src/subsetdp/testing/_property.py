@@ -10,8 +10,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from subsetdp._arguments import as_bounds
-from subsetdp._property import Property
-from subsetdp._registry import as_property
+from subsetdp._parts.property import Property
+from subsetdp._plugins.registry import as_property
 from subsetdp.testing import _dominance
 from subsetdp.testing._closed_form import check_closed_form
 from subsetdp.testing._datasets import Dataset, Pair, multisets, number, show, spaced

@@ -10,13 +10,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from subsetdp._budget import Budget
-from subsetdp._column import Column
-from subsetdp._laws import Independent, Law
-from subsetdp._pipeline import Pipeline, execute
-from subsetdp._random import Randomness
-from subsetdp._session import session
-from subsetdp._stages import Context, Mechanism, Transformation
+from subsetdp._budget.amounts import Budget
+from subsetdp._data.column import Column
+from subsetdp._noise.laws import Independent, Law
+from subsetdp._noise.random import Randomness
+from subsetdp._parts.stages import Context, Mechanism, Transformation
+from subsetdp._run.pipeline import Pipeline, execute
+from subsetdp._run.session import session
 from subsetdp.testing import _datasets
 from subsetdp.testing._datasets import Dataset, rows_of, show, show_pair
 from subsetdp.testing._loss import Written, require_private

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from subsetdp._grid import Floats
-from subsetdp._random import Randomness
+from subsetdp._data.grid import Floats
+from subsetdp._noise.random import Randomness
 from subsetdp.testing._loss import Written
 from subsetdp.testing._observe import Violation
 from subsetdp.testing._table import Table

@@ -10,11 +10,11 @@ from typing import Any
 import attrs
 
 from subsetdp._arguments import Number
-from subsetdp._column import Column
-from subsetdp._compose import public_context
-from subsetdp._property import Property
-from subsetdp._random import Randomness
-from subsetdp._stages import Context, Mechanism, Transformation
+from subsetdp._data.column import Column
+from subsetdp._noise.random import Randomness
+from subsetdp._parts.property import Property
+from subsetdp._parts.stages import Context, Mechanism, Transformation
+from subsetdp._run.compose import public_context
 from subsetdp.testing import _datasets
 from subsetdp.testing._datasets import Dataset, Pair, distance, rows_of, show, show_pair
 from subsetdp.testing._loss import Written, require_private

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from subsetdp._grid import Floats
-from subsetdp._laws import Unimodal
+from subsetdp._data.grid import Floats
+from subsetdp._noise.laws import Unimodal
 from subsetdp.testing._observe import Violation
 
 _PROBES = 32

@@ -1,0 +1,1 @@
+"""Count privacy loss exactly: amounts, accountants, the ledger and zCDP."""

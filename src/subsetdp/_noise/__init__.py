@@ -1,0 +1,1 @@
+"""Describe distributions, and draw from them exactly."""

@@ -1,0 +1,1 @@
+"""Define what releases are built from, and what they return."""

@@ -1,0 +1,103 @@
+"""What an estimator returns. All of it is safe to publish."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+from subsetdp._arguments import as_confidence
+from subsetdp._budget.amounts import Budget
+from subsetdp._parts.intervals import ErrorBar, Interval
+
+
+@attrs.frozen
+class Step:
+    """One stage as it ran.
+
+    Attributes:
+        name: The stage's name.
+        epsilon: What it spent, exactly. A transformation spends 0.
+        outputs: Its noisy outputs.
+    """
+
+    name: str
+    epsilon: Fraction
+    outputs: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
+
+
+@attrs.frozen(kw_only=True)
+class Release:
+    """A private estimate, and how it was made. `float(release)` is its value.
+
+    Attributes:
+        value: The estimate.
+        statistic: What was estimated.
+        method: The method that made it.
+        cost: What was charged, exactly. Results that were paid for together each show the total.
+        steps: The stages that ran.
+        warnings: Reasons to doubt the value, drawn from noisy values only.
+        notes: Public facts that are needed to read the value rightly.
+        seeded: Whether a seed was used. If so, anyone who knows it can remove the noise.
+    """
+
+    value: float
+    statistic: str
+    method: str
+    cost: Budget
+    steps: tuple[Step, ...] = attrs.field(default=(), repr=False)
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    seeded: bool = False
+    _error_bar: ErrorBar | None = attrs.field(default=None, repr=False)
+
+    @property
+    def epsilon(self) -> float:
+        """The epsilon that was charged."""
+        return float(self.cost.epsilon)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def interval(self, confidence: float = 0.95) -> Interval | None:
+        """Return an error bar, at no further cost, or None if the last mechanism gives none."""
+        level = float(as_confidence(confidence))
+        return None if self._error_bar is None else self._error_bar.interval(level)
+
+    def to_dict(self, confidence: float = 0.95) -> dict[str, Any]:
+        """Return the release as plain values, ready for JSON."""
+        interval = self.interval(confidence)
+        return {
+            "value": self.value,
+            "statistic": self.statistic,
+            "method": self.method,
+            "epsilon": self.epsilon,
+            "delta": float(self.cost.delta),
+            "interval": None if interval is None else attrs.asdict(interval),
+            "warnings": list(self.warnings),
+            "notes": list(self.notes),
+            "seeded": self.seeded,
+            "steps": [
+                {"name": step.name, "epsilon": float(step.epsilon), "outputs": _plain(step.outputs)}
+                for step in self.steps
+            ],
+        }
+
+    def __str__(self) -> str:
+        seeded = ", seeded: not private" if self.seeded else ""
+        head = f"{self.statistic} = {self.value:.12g} ({self.cost}{seeded})"
+        return "\n".join([head, *self.notes, *(f"Warning: {text}" for text in self.warnings)])
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, Fraction):
+        return float(value)
+    return value if isinstance(value, int | float | str | None) else str(value)

@@ -1,0 +1,194 @@
+"""The parts that a pipeline is made of."""
+
+from __future__ import annotations
+
+import abc
+import math
+import operator
+import sys
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+from subsetdp._arguments import LIMIT, Number, positive
+from subsetdp._budget.amounts import Budget
+from subsetdp._data.column import Column
+from subsetdp._data.grid import Grid
+from subsetdp._noise.laws import Law
+from subsetdp._parts.property import Property
+
+_DEFAULT_DIGITS = 12
+
+
+@attrs.frozen
+class Context:
+    """All that a stage may know besides the rows: public parameters and earlier noisy outputs.
+
+    Attributes:
+        prop: The property being estimated.
+        epsilon: The whole pipeline's epsilon.
+        bounds: The caller's bounds, if any.
+        resolution: The caller's resolution, if any.
+        noisy: The outputs of earlier stages, by name. Later ones replace earlier ones.
+        remaining: The epsilon that is neither spent nor promised to a stage with a fixed share.
+        in_memory: Whether the rows are held in memory, and not by an engine.
+    """
+
+    prop: Property
+    epsilon: Fraction
+    bounds: tuple[float, float] | None = None
+    resolution: Fraction | None = None
+    noisy: Mapping[str, Any] = attrs.field(factory=dict)
+    remaining: Fraction = Fraction(0)
+    in_memory: bool = True
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The caller's bounds, or (-1e300, 1e300)."""
+        return self.bounds or (-LIMIT, LIMIT)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The noisy outputs `low` and `high`, in order. `limits` stands in for a missing one."""
+        low, high = self.noisy.get("low", self.limits[0]), self.noisy.get("high", self.limits[1])
+        return min(low, high), max(low, high)
+
+    @property
+    def step(self) -> Fraction:
+        """The resolution; by default a power of ten, 12 digits below the width of `limits`."""
+        if self.resolution is not None:
+            return self.resolution
+        width = self.limits[1] - self.limits[0] or 1.0
+        exponent = math.floor(math.log10(width)) - _DEFAULT_DIGITS
+        return Fraction(10) ** max(exponent, sys.float_info.min_10_exp)
+
+    @property
+    def grid(self) -> Grid:
+        """The multiples of `step` within `limits`."""
+        return Grid.multiples(self.step, *self.limits)
+
+
+class Action:
+    """What mechanisms and transformations have in common."""
+
+    def check(self, context: Context) -> None:
+        """Raise if the public parameters will not do. This runs before anything is charged."""
+
+    def rows_needed(self, epsilon: Fraction, context: Context) -> float:
+        """Say roughly how many rows it takes to work well, from public parameters alone."""
+        return 0
+
+
+class Mechanism(Action, abc.ABC):
+    """A stage that releases noisy values.
+
+    It has two halves. `law` sees the rows but can only describe a distribution. `interpret` sees
+    a draw from it but not the rows. So auditing the law audits the whole mechanism. Say in a
+    subclass's docstring why its law is private.
+    """
+
+    def cost(self, epsilon: Fraction) -> Budget:
+        """Declare the privacy loss of running with `epsilon`. It may not exceed `epsilon`."""
+        return Budget(epsilon)
+
+    @abc.abstractmethod
+    def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
+        """Describe the output distribution on these rows."""
+
+    @abc.abstractmethod
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Turn a draw into named outputs, which are published and which later stages see.
+
+        The last `value` is the estimate, and the last `error_bar` its `ErrorBar`. A `warning`
+        or a `note` is added to the release. `low` and `high` set `Context.interval`.
+        """
+
+
+class Transformation(Action, abc.ABC):
+    """A stage that changes the rows and costs nothing.
+
+    It must map neighbouring datasets to ones that are equal or still neighbours.
+    """
+
+    @abc.abstractmethod
+    def apply(self, column: Column, context: Context) -> Column:
+        """Return the transformed rows."""
+
+
+def _as_share(share: Number) -> Fraction:
+    fraction = positive(share, "A share of epsilon")
+    if fraction > 1:
+        raise ValueError(f"A share is a fraction of the pipeline's epsilon, so {share} is too big.")
+    return fraction
+
+
+@attrs.frozen
+class Share:
+    """A share of epsilon that depends on earlier noisy outputs.
+
+    Attributes:
+        description: How it is chosen, for printing.
+        rule: Gives the epsilon wanted. It is cut to `most` and to `Context.remaining`, so no
+            path can overspend. Zero skips the stage.
+        most: The largest fraction of the pipeline's epsilon that it may take.
+    """
+
+    description: str
+    rule: Callable[[Context], float | Fraction] = attrs.field(repr=False)
+    most: Fraction = attrs.field(default=Fraction(1), converter=_as_share)
+
+    def epsilon(self, context: Context) -> Fraction:
+        """Apply the rule. A float is rounded down to a millionth of the pipeline's epsilon."""
+        wanted = self.rule(context)
+        if not isinstance(wanted, Fraction):
+            millionths = math.floor(min(wanted / float(context.epsilon), 1) * 10**6)
+            wanted = context.epsilon * Fraction(millionths, 10**6)
+        return max(Fraction(0), min(wanted, self.most * context.epsilon, context.remaining))
+
+
+REST = Share("the rest", operator.attrgetter("remaining"))
+"""The share that takes all the epsilon still free."""
+
+
+def _optional_share(share: Share | Number | None) -> Share | Fraction | None:
+    return share if share is None or isinstance(share, Share) else _as_share(share)
+
+
+@attrs.frozen
+class Stage:
+    """One named step of a pipeline.
+
+    Attributes:
+        name: Unique within the pipeline.
+        action: A mechanism or a transformation.
+        share: A mechanism's part of the pipeline's epsilon: a fraction, or a `Share`.
+    """
+
+    name: str
+    action: Mechanism | Transformation
+    share: Share | Fraction | None = attrs.field(default=None, converter=_optional_share)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.action, Mechanism | Transformation):
+            raise TypeError(f"Stage {self.name!r} needs a Mechanism or Transformation instance.")
+        if isinstance(self.action, Mechanism) and self.share is None:
+            raise ValueError(f"Stage {self.name!r} is a mechanism. Give it a share of epsilon.")
+        if isinstance(self.action, Transformation) and self.share is not None:
+            raise ValueError(f"Stage {self.name!r} is a transformation, so it takes no share.")
+
+
+@attrs.frozen
+class Method:
+    """A recipe for pipelines, chosen with `method=`.
+
+    Attributes:
+        stages: Gives the stages for a property and its public parameters, or raises a
+            `ValueError` if it does not cover them.
+        quantiles: Gives stages that release several increasing levels together, as the outputs
+            `values` and `error_bars`. Without it, `subsetdp.quantiles` splits epsilon evenly.
+    """
+
+    stages: Callable[[Context], list[Stage]]
+    quantiles: Callable[[Context, tuple[Fraction, ...]], list[Stage]] | None = None

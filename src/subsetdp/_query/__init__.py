@@ -1,0 +1,1 @@
+"""Turn a caller's question into a plan, and its releases into an answer."""
