@@ -9,12 +9,22 @@ from subsetdp._parts.property import Property, define_property
 from subsetdp._parts.release import Release
 from subsetdp._parts.stages import Mechanism, Stage
 from subsetdp._plugins.hooks import hookimpl
-from subsetdp._plugins.registry import get_mechanism, get_property
-from subsetdp._query.aggregate import aggregate, count, describe, quantiles, std, sum, variance
-from subsetdp._query.estimators import estimate, mean, median, quantile
+from subsetdp._plugins.registry import get_mechanism, get_property, get_statistic
+from subsetdp._query.aggregate import aggregate
+from subsetdp._query.estimators import (
+    count,
+    describe,
+    estimate,
+    mean,
+    median,
+    quantile,
+    quantiles,
+    std,
+    sum,
+    variance,
+)
 from subsetdp._query.query import Query
-from subsetdp._run.compose import compose
-from subsetdp._run.pipeline import Pipeline
+from subsetdp._run.pipeline import Pipeline, compose
 from subsetdp._vector.mean import VectorRelease, vector_mean
 
 __all__ = [
@@ -41,6 +51,7 @@ __all__ = [
     "estimate",
     "get_mechanism",
     "get_property",
+    "get_statistic",
     "hookimpl",
     "mean",
     "median",

@@ -10,7 +10,8 @@ from subsetdp._noise.measure import Measure, from_ordinal, to_ordinal
 from subsetdp._noise.random import Randomness
 from subsetdp._parts.intervals import ErrorBar, Interval, NoiseBar, RowsBar
 from subsetdp._parts.property import Ladder
-from subsetdp._parts.stages import REST, Context, Method, Share, Transformation
+from subsetdp._parts.recipes import Method, Part, Statistic
+from subsetdp._parts.stages import REST, Context, Share, Transformation
 from subsetdp._parts.transformations import Clip, Prune, Quantize
 
 __all__ = [
@@ -36,12 +37,14 @@ __all__ = [
     "Measure",
     "Method",
     "NoiseBar",
+    "Part",
     "Prune",
     "Quantize",
     "Randomness",
     "Rows",
     "RowsBar",
     "Share",
+    "Statistic",
     "Transformation",
     "Unimodal",
     "as_level",

@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 import subsetdp as sdp
-from subsetdp._run.compose import public_context, quantile_pipelines
+from subsetdp._plugins.registry import get_method
+from subsetdp._run.plan import public_context
 from subsetdp.testing import check_mechanism, check_pipeline
 from subsetdp.testing._datasets import multisets
 
@@ -19,8 +20,8 @@ PAPER = {"bounds": (-100, 100), "resolution": 0.5}
 
 def joint(levels, epsilon, bounds=None):
     context = public_context("median", epsilon, bounds, None)
-    [pipeline] = quantile_pipelines(context, tuple(map(Fraction, levels)), "auto")
-    return pipeline
+    stages = get_method("auto").quantiles(context, tuple(map(Fraction, levels)))
+    return sdp.Pipeline(stages, "median", epsilon=epsilon, bounds=bounds)
 
 
 PIPELINES = {

@@ -8,11 +8,12 @@ import pytest
 from scipy import stats
 
 import subsetdp as sdp
+from subsetdp._noise.random import discrete_gaussian
 from subsetdp._vector import ball, shrinking
 from subsetdp._vector.coordinates import by_coordinates
 from subsetdp._vector.rotation import Rotation
 from subsetdp._vector.rows import as_coordinates
-from subsetdp._vector.run import Run
+from subsetdp._vector.run import VectorRun as Run
 from subsetdp._vector.shrinking import by_shrinking
 from subsetdp.authoring import Randomness
 
@@ -98,7 +99,7 @@ def test_the_radius_is_private(added):
 @pytest.mark.parametrize("variance", [Fraction(1, 3), Fraction(9, 2)])
 def test_the_discrete_gaussian_has_its_law(variance):
     randomness, reach = Randomness(0), int(3 * variance**0.5)
-    draws = np.array([ball.discrete_gaussian(variance, randomness) for _ in range(8000)])
+    draws = np.array([discrete_gaussian(variance, randomness) for _ in range(8000)])
     support = np.arange(-20, 21)
     weights = np.exp(-(support**2) / (2 * float(variance)))
     expected = np.bincount(support.clip(-reach, reach) + reach, weights / weights.sum())
@@ -109,7 +110,7 @@ def test_the_discrete_gaussian_has_its_law(variance):
 
 
 def test_the_sums_noise_is_as_large_as_rho_demands():
-    noise = ball.with_noise([0] * 4000, Fraction(1, 8), Randomness(0))
+    noise = ball.with_noise([0] * 4000, Fraction(1, 8)).sample(Randomness(0))
 
     assert np.std(noise) / ball.STEPS == pytest.approx(2, rel=0.04)
 
@@ -148,5 +149,6 @@ def test_each_step_draws_the_noise_that_it_paid_for():
 
 def test_steps_draw_from_different_streams():
     run = Run(sdp.Accountant(rho=1), Randomness(0))
+    law = ball.with_noise([0], Fraction(1))
 
-    assert len({run.pay(sdp.Budget(0.1), "same").bits(64) for _ in range(5)}) == 5
+    assert len({run.step("same", law, sdp.Budget(0.1)) for _ in range(5)}) == 5

@@ -61,6 +61,8 @@ class Magnitude(sdp.Mechanism):
     each weight exp(-epsilon * loss), and their total, by a factor between 1 and exp(epsilon).
     """
 
+    gives = ("window", "centre", "scale")
+
     def rows_needed(self, epsilon: Fraction, context: Context) -> float:
         """Speak for the whole search."""
         return FEWEST / float(context.epsilon)
@@ -87,6 +89,8 @@ class Centre(sdp.Mechanism):
     Privacy: see `quantile_law`.
     """
 
+    gives = ("centre", "scale")
+
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Aim at the middle rank."""
         window = context.noisy.get("window")
@@ -111,6 +115,9 @@ class Sides(sdp.Mechanism):
     Attributes:
         final: Whether to warn of a miss.
     """
+
+    needs = ("centre",)
+    gives = ("untied", "tied", "missed")
 
     final: bool = False
 

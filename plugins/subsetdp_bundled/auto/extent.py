@@ -86,6 +86,9 @@ class Scale(sdp.Mechanism):
         final: Whether to tell the user of a scale of 0.
     """
 
+    needs = ("count", "centre")
+    gives = ("scale", "low", "high")
+
     final: bool = False
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
@@ -143,6 +146,9 @@ class Radii(sdp.Mechanism):
     rows strictly beyond it, up to a public cap. An added row lowers each weight, and their total,
     by a factor between 1 and exp(epsilon). It lies on one side of the centre, so it moves one end.
     """
+
+    needs = ("count", "centre", "scale")
+    gives = ("low", "high")
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Weigh each end's candidates by the rows beyond them."""

@@ -41,6 +41,9 @@ class TwoSums(sdp.Mechanism):
     to the number of steps S, and each total has discrete Laplace noise of scale S / epsilon.
     """
 
+    reads = ("low", "high")
+    gives = ("value", "count", "count_noise")
+
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Centre the noise on the exact totals."""
         [total] = column.sums([Grid.between(*context.interval, _STEPS)])
@@ -67,6 +70,9 @@ class CentredSum(sdp.Mechanism):
     Privacy: epsilon-DP for adding or removing one row. That moves the total by at most the number
     of steps R to the interval's farther end, and the discrete Laplace noise has scale R / epsilon.
     """
+
+    needs = ("value", "count", "count_noise")
+    gives = ("value",)
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Centre the noise on the exact total."""
@@ -98,6 +104,9 @@ class ClippedMean(sdp.Mechanism):
     Privacy: both are epsilon-DP, and the choice depends on earlier outputs alone.
     """
 
+    reads = ("low", "high")
+    gives = ("value", "count", "count_noise")
+
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Give the chosen mechanism's law."""
         return self._chosen(context).law(column, epsilon, context)
@@ -126,5 +135,10 @@ def _pilot_share(context: Context) -> float:
 
 def mean_stages() -> list[sdp.Stage]:
     """Assemble the stages that follow the interval."""
-    pilot = Share("a little, if the centre is mid-interval", _pilot_share, Fraction(1, 4))
+    pilot = Share(
+        "a little, if the centre is mid-interval",
+        _pilot_share,
+        Fraction(1, 4),
+        needs=("count", "centre"),
+    )
     return [sdp.Stage("pilot", TwoSums(), pilot), sdp.Stage("estimate", ClippedMean(), REST)]

@@ -135,6 +135,8 @@ class PrivateQuantile(sdp.Mechanism):
     Privacy: see `quantile_law`. The level depends on the rows only through the noisy count.
     """
 
+    gives = ("value",)
+
     q: Fraction = attrs.field(converter=as_level, repr=lambda q: f"{float(q):g}")
     examples: ClassVar = ({"q": 0.9},)
 
@@ -170,7 +172,9 @@ def _recount(context: Context) -> Fraction:
 
 def counting_stages() -> list[sdp.Stage]:
     """Count cheaply, and again with less noise only if the rows may be too few."""
-    again = Share("1/10 of epsilon if rows seem few", _recount, most=Fraction(1, 10))
+    again = Share(
+        "1/10 of epsilon if rows seem few", _recount, most=Fraction(1, 10), needs=("count",)
+    )
     return [
         sdp.Stage("count", NoisyCount(), Fraction(1, 50)),
         sdp.Stage("recount", NoisyCount(), again),

@@ -75,6 +75,17 @@ class SplitRound(sdp.Mechanism):
     levels: tuple[Fraction, ...] = attrs.field(repr=lambda qs: str([float(q) for q in qs]))
     depth: int
 
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The cuts of the round before."""
+        return ("cuts",) if self.depth else ()
+
+    @property
+    def gives(self) -> tuple[str, ...]:
+        """Its own cuts, or after the last round the values."""
+        last = self.depth + 1 == len(self.levels).bit_length()
+        return ("values",) if last else ("cuts",)
+
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Draw one cut in each stretch."""
         doubles, levels = quantile.candidates(context), self._reachable(context)

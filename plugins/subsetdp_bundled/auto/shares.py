@@ -71,4 +71,6 @@ def sized(
     Such a stage only has to outweigh its prior, so it gets cheaper as rows are added.
     """
     description = f"{wanted}/{rows} ({least:.1%} to {most:.0%}) {reason}"
-    return Share(description, _Sized(wanted, least, rows, when), Fraction(str(most)))
+    return Share(
+        description, _Sized(wanted, least, rows, when), Fraction(str(most)), needs=("count",)
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -29,6 +29,8 @@ class NoisyCount(sdp.Mechanism):
     Privacy: epsilon-DP for adding or removing one row. That moves the count by 1, and noise k has
     weight exp(-epsilon * |k|), so no output's probability changes by more than exp(epsilon).
     """
+
+    gives: ClassVar[tuple[str, ...]] = ("count",)
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Centre the noise on the count."""

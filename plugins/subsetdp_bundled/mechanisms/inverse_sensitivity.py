@@ -44,6 +44,9 @@ class InverseSensitivity(sdp.Mechanism):
         steps: Divide the property's range into this many steps, in place of the resolution.
     """
 
+    reads = ("low", "high")
+    gives = ("value",)
+
     ladder: Literal["best", "swap", "exact"] = "best"
     steps: int | None = None
 

@@ -26,6 +26,9 @@ class LaplaceMean(sdp.Mechanism):
     most H, and each has discrete Laplace noise of scale 2H / epsilon.
     """
 
+    reads = ("low", "high")
+    gives = ("value", "count")
+
     warn_below: int = 0
 
     def rows_needed(self, epsilon: Fraction, context: Context) -> float:

@@ -44,6 +44,11 @@ class Threshold(sdp.Mechanism):
         if self.rank < 0 or not 0 <= self.alpha < math.inf:
             raise ValueError("rank and alpha must be finite and at least 0.")
 
+    @property
+    def gives(self) -> tuple[str, ...]:
+        """One end of the interval."""
+        return ("low" if self.side == "lower" else "high",)
+
     def check(self, context: Context) -> None:
         """Require bounds that hold a grid."""
         if context.bounds is None:
@@ -75,6 +80,6 @@ class Threshold(sdp.Mechanism):
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Name the point, and warn if it is on the wrong side of the other threshold."""
-        outputs = {"low" if self.side == "lower" else "high": context.grid.value(draw)}
+        outputs = {self.gives[0]: context.grid.value(draw)}
         ends = {"low": -math.inf, "high": math.inf, **context.noisy, **outputs}
         return {**outputs, "warning": _CROSSED if ends["low"] > ends["high"] else None}

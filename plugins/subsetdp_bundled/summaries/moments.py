@@ -72,6 +72,9 @@ class Moments(sdp.Mechanism):
     up to S**2, and each total has discrete Laplace noise of scale S**2 / epsilon.
     """
 
+    reads = ("low", "high")
+    gives = ("values", "count", "low", "high")
+
     outputs: tuple[str, ...] = attrs.field(default=("variance",), converter=_as_outputs)
 
     def rows_needed(self, epsilon: Fraction, context: Context) -> float:

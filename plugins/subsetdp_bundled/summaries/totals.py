@@ -61,6 +61,8 @@ class _CountBar(ErrorBar):
 class Size(NoisyCount):
     """Release the noisy count as the estimate. Privacy: that of `NoisyCount`."""
 
+    gives = ("value", "count")
+
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Raise a negative count to 0. The output `count` is left unbiased."""
         [count] = draw
@@ -77,6 +79,9 @@ class ClippedSum(sdp.Mechanism):
     Privacy: epsilon-DP for adding or removing one row. Rows are integers of size at most S, so
     one moves their sum by at most S, and the discrete Laplace noise has scale S / epsilon.
     """
+
+    reads = ("low", "high")
+    gives = ("value", "low", "high")
 
     def rows_needed(self, epsilon: Fraction, context: Context) -> float:
         """Ask for enough to find a range."""

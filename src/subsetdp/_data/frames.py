@@ -104,3 +104,13 @@ def can_hold(data: object, keys: Sequence[Any]) -> bool:
     except Exception:  # Each frame library has exceptions of its own for this.
         return False
     return True
+
+
+def one_column(data: Any, name: Any) -> Any:
+    """Take a named column out of in-memory data, or the data itself if no name is given."""
+    if name is None:
+        return data
+    try:
+        return data[name]
+    except Exception:  # Each frame library has an exception of its own for this.
+        raise ValueError(f"The data has no column {name!r}. Check its name.") from None

@@ -41,6 +41,7 @@ class Grouping:
     Attributes:
         column: The values. If None, every row has the value 0.
         by: The column of keys. If None, every row has the missing label.
+        also_by: More columns of keys. A row's label is then `join_labels` of all its keys.
         labels: The groups wanted, or None for all.
         unit: The column that says whose row it is, if any.
         per_unit: "mean" or "sum" for one value, or "rows" for up to `max_rows` of the rows.
@@ -51,6 +52,7 @@ class Grouping:
 
     column: str | None
     by: str | None = None
+    also_by: tuple[str, ...] = ()
     labels: tuple[Label, ...] | None = None
     unit: str | None = None
     per_unit: Literal["mean", "sum", "rows"] = "mean"

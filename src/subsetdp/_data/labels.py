@@ -7,6 +7,7 @@ import enum
 import math
 import re
 import uuid
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -16,6 +17,8 @@ from subsetdp._data.groups import Label
 from subsetdp._data.values import _MISSING_TYPES
 
 _NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_PART = re.compile(r"((?:[^\\|]|\\.)*)\|", re.DOTALL)
+_ESCAPE = re.compile(r"\\(.)", re.DOTALL)
 
 
 def label_of(key: Any) -> Label:
@@ -56,6 +59,23 @@ def _decimal_label(key: Decimal) -> Label:
         return None if key.is_nan() else label_of(float(key))
     text = format(key, "f")
     return text.rstrip("0").removesuffix(".") if "." in text else text
+
+
+def join_labels(labels: Sequence[Label]) -> Label:
+    """Make one label of several, with bars between them and a backslash before any that they hold.
+
+    A missing label is empty text there. A single label stays as it is.
+    """
+    if len(labels) == 1:
+        return labels[0]
+    return "|".join((label or "").replace("\\", "\\\\").replace("|", "\\|") for label in labels)
+
+
+def split_label(label: Label, count: int) -> tuple[Label, ...]:
+    """Invert `join_labels` for this many keys."""
+    if count == 1:
+        return (label,)
+    return tuple(_ESCAPE.sub(r"\1", part) or None for part in _PART.findall(f"{label}|"))
 
 
 def reading_order(label: Label) -> tuple[int, Decimal, str]:

@@ -13,7 +13,20 @@ from typing import Any
 import attrs
 
 from subsetdp._noise.measure import Measure, first_true
-from subsetdp._noise.random import Randomness, bernoulli_exp, choose, discrete_laplace
+from subsetdp._noise.random import (
+    Randomness,
+    bernoulli_exp,
+    choose,
+    discrete_gaussian,
+    discrete_laplace,
+)
+
+
+@attrs.frozen(repr=False)
+class Sampled:
+    """A distribution with too many outcomes to write down, known only by its exact sampler."""
+
+    sample: Callable[[Randomness], Any]
 
 
 class Law(abc.ABC):
@@ -75,6 +88,22 @@ class DiscreteLaplace(Law):
         """List the centres, where equal scales differ most, and a far point for unequal ones."""
         far = math.ceil(self.scale * 2**20)
         return self.centres, tuple(centre + far for centre in self.centres)
+
+
+@attrs.frozen(repr=False)
+class DiscreteGaussian:
+    """Integers, each plus independent noise k of weight exp(-k**2 / (2 variance)).
+
+    If one person moves the centres by a vector of length at most s, a variance of s**2 / (2 rho)
+    gives rho-zCDP (Canonne, Kamath and Steinke, 2020). It is no `Law`, as no epsilon bounds it.
+    """
+
+    centres: tuple[int, ...] = attrs.field(converter=_as_integers)
+    variance: Fraction
+
+    def sample(self, randomness: Randomness) -> tuple[int, ...]:
+        """Add noise to each centre."""
+        return tuple(c + discrete_gaussian(self.variance, randomness) for c in self.centres)
 
 
 @attrs.frozen(repr=False, slots=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import decimal
 import itertools
+import math
 import random
 from collections.abc import Sequence
 from decimal import Decimal
@@ -80,6 +81,19 @@ def discrete_laplace(scale: Fraction, randomness: Randomness) -> int:
             return size
         if size:  # Zero would otherwise be drawn under both signs.
             return -size
+
+
+def discrete_gaussian(variance: Fraction, randomness: Randomness) -> int:
+    """Draw an integer k with probability proportional to exp(-k**2 / (2 variance)), exactly.
+
+    This is Algorithm 3 of Canonne, Kamath and Steinke (2020): rejection from a discrete Laplace.
+    """
+    scale = Fraction(math.isqrt(int(variance)) + 1)
+    while True:
+        drawn = discrete_laplace(scale, randomness)
+        excess = (abs(drawn) - variance / scale) ** 2 / (2 * variance)
+        if bernoulli_exp(excess.numerator, excess.denominator, randomness):
+            return drawn
 
 
 def choose(

@@ -6,7 +6,7 @@ import abc
 import math
 import operator
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -20,6 +20,9 @@ from subsetdp._noise.laws import Law
 from subsetdp._parts.property import Property
 
 _DEFAULT_DIGITS = 12
+
+ESTIMATES = frozenset({"value", "values"})
+"""The outputs that a release is made from."""
 
 
 @attrs.frozen
@@ -71,7 +74,26 @@ class Context:
 
 
 class Action:
-    """What mechanisms and transformations have in common."""
+    """What mechanisms and transformations have in common.
+
+    A stage may declare the noisy outputs that it works with, so that a pipeline in a wrong order
+    is refused when it is built. One that declares nothing is taken on trust.
+    """
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The outputs that an earlier stage must give."""
+        return ()
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """The outputs that it can do without, though giving them only afterwards is a mistake."""
+        return ()
+
+    @property
+    def gives(self) -> tuple[str, ...] | None:
+        """The outputs that it may give to later stages, or None if it does not say."""
+        return None
 
     def check(self, context: Context) -> None:
         """Raise if the public parameters will not do. This runs before anything is charged."""
@@ -112,6 +134,11 @@ class Transformation(Action, abc.ABC):
     It must map neighbouring datasets to ones that are equal or still neighbours.
     """
 
+    @property
+    def gives(self) -> tuple[str, ...] | None:
+        """Nothing, as it draws no noise."""
+        return ()
+
     @abc.abstractmethod
     def apply(self, column: Column, context: Context) -> Column:
         """Return the transformed rows."""
@@ -133,11 +160,13 @@ class Share:
         rule: Gives the epsilon wanted. It is cut to `most` and to `Context.remaining`, so no
             path can overspend. Zero skips the stage.
         most: The largest fraction of the pipeline's epsilon that it may take.
+        needs: The outputs that the rule reads, which an earlier stage must give.
     """
 
     description: str
     rule: Callable[[Context], float | Fraction] = attrs.field(repr=False)
     most: Fraction = attrs.field(default=Fraction(1), converter=_as_share)
+    needs: tuple[str, ...] = attrs.field(default=(), kw_only=True, repr=False)
 
     def epsilon(self, context: Context) -> Fraction:
         """Apply the rule. A float is rounded down to a millionth of the pipeline's epsilon."""
@@ -179,16 +208,34 @@ class Stage:
             raise ValueError(f"Stage {self.name!r} is a transformation, so it takes no share.")
 
 
-@attrs.frozen
-class Method:
-    """A recipe for pipelines, chosen with `method=`.
+def check_order(stages: Sequence[Stage], given: Iterable[str] = ()) -> None:
+    """Refuse stages whose declarations show that they are in a wrong order."""
+    known = set(given)
+    for place, stage in enumerate(stages):
+        action, later = stage.action, stages[place + 1 :]
+        needs = (*action.needs, *(stage.share.needs if isinstance(stage.share, Share) else ()))
+        for name in (*needs, *action.reads):
+            giver = next((s for s in later if name in (s.action.gives or ())), None)
+            if name not in known and (name in needs or _in_vain(giver, name, later)):
+                remedy = f"Move it after {giver.name!r}" if giver else "Add a stage that does"
+                raise ValueError(
+                    f"Stage {stage.name!r} needs {name!r}, which no earlier stage gives. {remedy}."
+                )
+        if action.gives is None:
+            return  # It may give anything.
+        known.update(action.gives)
+    if not known & ESTIMATES:
+        raise ValueError(
+            f"Stage {stages[-1].name!r} is the last, but no stage gives an output named 'value'. "
+            "End with a mechanism that does."
+        )
 
-    Attributes:
-        stages: Gives the stages for a property and its public parameters, or raises a
-            `ValueError` if it does not cover them.
-        quantiles: Gives stages that release several increasing levels together, as the outputs
-            `values` and `error_bars`. Without it, `subsetdp.quantiles` splits epsilon evenly.
-    """
 
-    stages: Callable[[Context], list[Stage]]
-    quantiles: Callable[[Context, tuple[Fraction, ...]], list[Stage]] | None = None
+def _in_vain(giver: Stage | None, name: str, later: Sequence[Stage]) -> bool:
+    """Say whether a stage gives an output that nothing from there on can use."""
+    if giver is None:
+        return False
+    rest = [stage.action for stage in later[later.index(giver) :]]
+    return not any(
+        a.gives is None or ESTIMATES & set(a.gives) or name in (*a.needs, *a.reads) for a in rest
+    )

@@ -33,6 +33,8 @@ class Clip(Transformation):
     Stability: each row is mapped on its own.
     """
 
+    reads = ("low", "high")
+
     def apply(self, column: Column, context: Context) -> Column:
         """Clamp the rows."""
         return column.clip(*context.interval)
@@ -45,6 +47,8 @@ class Prune(Transformation):
     Stability: a row added among the dropped ones pushes exactly one other into the kept middle,
     and a row added to the middle pushes none out. The second step judges each row on its own.
     """
+
+    reads = ("low", "high")
 
     rows: int = attrs.field(validator=[attrs.validators.instance_of(int), attrs.validators.ge(0)])
 

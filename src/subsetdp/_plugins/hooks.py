@@ -13,7 +13,8 @@ import pluggy
 if TYPE_CHECKING:
     from subsetdp._data.rows import Engine
     from subsetdp._parts.property import Property
-    from subsetdp._parts.stages import Context, Mechanism, Method, Stage
+    from subsetdp._parts.recipes import Method, Statistic
+    from subsetdp._parts.stages import Context, Mechanism, Stage
 
 hookspec = pluggy.HookspecMarker("subsetdp")
 hookimpl = pluggy.HookimplMarker("subsetdp")
@@ -23,6 +24,12 @@ hookimpl = pluggy.HookimplMarker("subsetdp")
 @hookspec
 def subsetdp_properties() -> Mapping[str, Callable[..., Property]]:
     """Return property factories by name. `get_property` passes its keywords to them."""
+    raise NotImplementedError
+
+
+@hookspec
+def subsetdp_statistics() -> Mapping[str, Callable[..., Statistic]]:
+    """Return factories of statistics that are not properties, for `get_statistic`."""
     raise NotImplementedError
 
 

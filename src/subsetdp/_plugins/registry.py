@@ -15,13 +15,15 @@ import pluggy
 
 from subsetdp._errors import PluginError, PluginWarning
 from subsetdp._parts.property import Property
-from subsetdp._parts.stages import Mechanism, Method
+from subsetdp._parts.recipes import Method, Statistic
+from subsetdp._parts.stages import Mechanism
 from subsetdp._plugins import hooks
 
 _T = TypeVar("_T")
 
 KINDS = {
     "property": "subsetdp_properties",
+    "statistic": "subsetdp_statistics",
     "mechanism": "subsetdp_mechanisms",
     "method": "subsetdp_methods",
     "engine": "subsetdp_engines",
@@ -132,6 +134,17 @@ def registry() -> Registry:
 def get_property(name: str, /, **parameters: Any) -> Property:
     """Make a registered property, such as `get_property("lp", p=3)`."""
     return registry().make("property", name, Property, parameters)  # type: ignore[type-abstract]
+
+
+def get_statistic(name: str, /, **parameters: Any) -> Statistic | Property:
+    """Make whatever is registered under a name: a statistic such as "sum", or else a property."""
+    statistics, properties = registry().names("statistic"), registry().names("property")
+    if name in statistics:
+        return registry().make("statistic", name, Statistic, parameters)  # type: ignore[type-abstract]
+    if name not in properties:
+        choices = ", ".join(sorted({*statistics, *properties}))
+        raise PluginError(f"Unknown statistic {name!r}. Choose from: {choices}.")
+    return get_property(name, **parameters)
 
 
 def get_mechanism(name: str, /, **parameters: Any) -> Mechanism:

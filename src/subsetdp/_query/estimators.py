@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Required, TypedDict, Unpack
+from collections.abc import Iterable
+from typing import Literal, Required, TypedDict, Unpack
 
-from subsetdp._arguments import Number
+from subsetdp._arguments import Number, as_level
 from subsetdp._budget.accountant import Accountant
 from subsetdp._parts.property import Property
+from subsetdp._parts.recipes import Statistic
 from subsetdp._parts.release import Release
-from subsetdp._plugins.registry import get_property
-from subsetdp._run.compose import compose
+from subsetdp._plugins.registry import as_property, get_property
+from subsetdp._query.query import Asked, as_statistic
+from subsetdp._run.plan import Plan, public_context
+from subsetdp._run.source import Source
 
 
 class Options(TypedDict, total=False):
@@ -23,11 +27,14 @@ class Options(TypedDict, total=False):
     seed: int | None
     column: str | None
     engine: str | None
+    unit: str | None
+    per_unit: Literal["mean", "sum"] | None
+    max_rows: int | None
 
 
-def estimate(
+def _releases(
     data: object,
-    prop: Property | str,
+    asked: Asked,
     *,
     epsilon: Number,
     bounds: tuple[float, float] | None = None,
@@ -37,13 +44,38 @@ def estimate(
     seed: int | None = None,
     column: str | None = None,
     engine: str | None = None,
+    unit: str | None = None,
+    per_unit: Literal["mean", "sum"] | None = None,
+    max_rows: int | None = None,
+) -> list[Release]:
+    source = Source(column=column, unit=unit, per_unit=per_unit, max_rows=max_rows)
+    context = public_context("mean", epsilon, bounds, resolution)
+    plan = Plan(as_statistic(asked), source, context, method)
+    return [release for _, release in plan.run(data, accountant, seed, engine)]
+
+
+def estimate(
+    data: object,
+    prop: Property | Statistic | str,
+    *,
+    epsilon: Number,
+    bounds: tuple[float, float] | None = None,
+    resolution: Number | None = None,
+    method: str = "auto",
+    accountant: Accountant | None = None,
+    seed: int | None = None,
+    column: str | None = None,
+    engine: str | None = None,
+    unit: str | None = None,
+    per_unit: Literal["mean", "sum"] | None = None,
+    max_rows: int | None = None,
 ) -> Release:
     """Release a monotone property of a column, epsilon-DP for adding or removing one row.
 
     Args:
         data: A list, a NumPy array, or a pandas, Polars or Arrow column; or a table, a file or
             anything else that an engine opens. Missing values are dropped.
-        prop: What to estimate, from `get_property` or `define_property`.
+        prop: What to estimate, from `get_property`, `define_property` or `get_statistic`.
         epsilon: The total privacy loss of the call.
         bounds: Public limits, however loose. Rows outside them are clamped.
         resolution: The spacing of the grid that the paper's methods work on, and of the default
@@ -54,9 +86,25 @@ def estimate(
         seed: Makes the noise repeatable, and so the result not private. For tests only.
         column: The column to use, if `data` is a table or a file.
         engine: Where to compute. By default, where the data already is.
+        unit: The column that says whose row it is. The guarantee then covers a whole person.
+        per_unit: The one value that a person gives: their "mean" (default) or their "sum".
+        max_rows: Instead, let a person give this many rows, chosen at random.
     """
-    pipeline = compose(prop, epsilon=epsilon, bounds=bounds, resolution=resolution, method=method)
-    return pipeline.run(data, accountant=accountant, seed=seed, column=column, engine=engine)
+    return _releases(
+        data,
+        prop if isinstance(prop, str | Statistic) else as_property(prop),
+        epsilon=epsilon,
+        bounds=bounds,
+        resolution=resolution,
+        method=method,
+        accountant=accountant,
+        seed=seed,
+        column=column,
+        engine=engine,
+        unit=unit,
+        per_unit=per_unit,
+        max_rows=max_rows,
+    )[0]
 
 
 def mean(data: object, **options: Unpack[Options]) -> Release:
@@ -72,3 +120,47 @@ def median(data: object, **options: Unpack[Options]) -> Release:
 def quantile(data: object, q: Number, **options: Unpack[Options]) -> Release:
     """Release the quantile at level `q`, from 0 to 1. The keywords are those of `estimate`."""
     return estimate(data, get_property("quantile", q=q), **options)
+
+
+def quantiles(data: object, qs: Iterable[Number], **options: Unpack[Options]) -> list[Release]:
+    """Release several quantiles for one `epsilon`. The keywords are those of `estimate`.
+
+    There is one release for each of `qs`, in the same order, and a higher level never gets a
+    lower value. Each shows the cost of the whole call.
+    """
+    if isinstance(qs, str) or not isinstance(qs, Iterable):
+        raise TypeError("qs must be a list of levels, like [0.25, 0.75]. For one, use quantile().")
+    asked = [as_level(q) for q in qs]
+    by_level = dict(zip(sorted(set(asked)), _releases(data, asked, **options), strict=True))
+    return [by_level[level] for level in asked]
+
+
+def count(data: object, **options: Unpack[Options]) -> Release:
+    """Release how many values are not missing, or a table's rows if no `column` is named.
+
+    The keywords are those of `estimate`; `epsilon` is required.
+    """
+    return _releases(data, "count", **options)[0]
+
+
+def sum(data: object, **options: Unpack[Options]) -> Release:
+    """Release the sum. The keywords are those of `estimate`; `epsilon` is required."""
+    return _releases(data, "sum", **options)[0]
+
+
+def variance(data: object, **options: Unpack[Options]) -> Release:
+    """Release the mean squared deviation. The keywords are those of `estimate`."""
+    return _releases(data, "variance", **options)[0]
+
+
+def std(data: object, **options: Unpack[Options]) -> Release:
+    """Release the square root of `variance`. The keywords are those of `estimate`."""
+    return _releases(data, "std", **options)[0]
+
+
+def describe(data: object, **options: Unpack[Options]) -> dict[str, Release]:
+    """Release "count", "mean", "std", "25%", "50%" and "75%" for one `epsilon`.
+
+    The keywords are those of `estimate`. Each release shows the cost of the whole call.
+    """
+    return {release.statistic: release for release in _releases(data, "describe", **options)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from fractions import Fraction
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from subsetdp._data.groups import Groups, Label
 from subsetdp._data.labels import reading_order
+from subsetdp._noise.laws import Sampled
 from subsetdp._noise.random import Randomness, bernoulli_exp, discrete_laplace
 
 MOST_GROUPS = 100_000
@@ -49,6 +51,10 @@ class KeySelection:
     def threshold(self) -> int:
         """The number of persons at which a key is shown about half the time."""
         return self.reach + _FEWEST_PERSONS
+
+    def law(self, groups: Groups) -> Sampled:
+        """Describe the choice, for a run to draw."""
+        return Sampled(functools.partial(self.choose, groups))
 
     def choose(self, groups: Groups, randomness: Randomness) -> list[Label]:
         """Return the labels to show. Too many is an error, which depends on the choice alone."""

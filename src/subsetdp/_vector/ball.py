@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from fractions import Fraction
 
 import numpy as np
 
 from subsetdp._arguments import LIMIT
 from subsetdp._data.grid import Floats
-from subsetdp._noise.laws import Choice
-from subsetdp._noise.random import Randomness, bernoulli_exp, discrete_laplace
+from subsetdp._noise.laws import Choice, DiscreteGaussian
 
 STEPS = 2**30
 """A clipped row is a vector of integers, at most this long."""
@@ -65,24 +63,10 @@ def clipped_sum(table: Floats, centre: Floats, lengths: Floats, radius: float) -
     ]
 
 
-def with_noise(totals: list[int], rho: Fraction, randomness: Randomness) -> list[int]:
+def with_noise(totals: list[int], rho: Fraction) -> DiscreteGaussian:
     """Add discrete Gaussian noise to a `clipped_sum`.
 
     Privacy: rho-zCDP for adding or removing one row. That moves the totals by a vector of length
     at most `STEPS`, and the variance is STEPS**2 / (2 rho) (Canonne, Kamath and Steinke, 2020).
     """
-    variance = STEPS**2 / (2 * rho)
-    return [total + discrete_gaussian(variance, randomness) for total in totals]
-
-
-def discrete_gaussian(variance: Fraction, randomness: Randomness) -> int:
-    """Draw an integer k with probability proportional to exp(-k**2 / (2 variance)), exactly.
-
-    This is Algorithm 3 of Canonne, Kamath and Steinke (2020): rejection from a discrete Laplace.
-    """
-    scale = Fraction(math.isqrt(int(variance)) + 1)
-    while True:
-        drawn = discrete_laplace(scale, randomness)
-        excess = (abs(drawn) - variance / scale) ** 2 / (2 * variance)
-        if bernoulli_exp(excess.numerator, excess.denominator, randomness):
-            return drawn
+    return DiscreteGaussian(totals, STEPS**2 / (2 * rho))

@@ -7,12 +7,12 @@ from fractions import Fraction
 import numpy as np
 
 from subsetdp._data.grid import Floats
-from subsetdp._run.compose import compose
+from subsetdp._run.pipeline import compose
 from subsetdp._vector.rotation import Rotation
-from subsetdp._vector.run import REMEDY, Run, affordable
+from subsetdp._vector.run import REMEDY, VectorRun, affordable
 
 
-def by_coordinates(table: Floats, run: Run) -> tuple[Floats, str | None]:
+def by_coordinates(table: Floats, run: VectorRun) -> tuple[Floats, str | None]:
     """Return the mean of a (d, n) table, which it overwrites, and any warning.
 
     A mean is paid for stage by stage, and the squares of its stages' epsilons add up to less
@@ -20,7 +20,7 @@ def by_coordinates(table: Floats, run: Run) -> tuple[Floats, str | None]:
     those before it did, but could itself afford to save nothing.
 
     Privacy: the rotation ignores the data and maps each row on its own, so every coordinate's
-    column gains or loses just one row. `Run` adds up the costs of their means.
+    column gains or loses just one row. `VectorRun` adds up the costs of their means.
     """
     rotation = Rotation.draw(len(table), run.randomness.spawn("rotation"))
     rotation.apply(table)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import numbers
 from fractions import Fraction
 from typing import Any
@@ -10,16 +11,15 @@ import attrs
 import numpy as np
 
 from subsetdp._arguments import Number, as_epsilon, positive
-from subsetdp._budget.accountant import Accountant, payer
+from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
 from subsetdp._budget.zcdp import rho_from_epsilon
 from subsetdp._data.grid import Floats
-from subsetdp._noise.random import Randomness
-from subsetdp._run.compose import compose
-from subsetdp._run.session import charge_kept
+from subsetdp._run.pipeline import compose
+from subsetdp._run.session import session
 from subsetdp._vector.coordinates import by_coordinates
 from subsetdp._vector.rows import as_coordinates
-from subsetdp._vector.run import Run
+from subsetdp._vector.run import VectorRun
 from subsetdp._vector.shrinking import by_shrinking
 
 _METHODS = {"auto": by_shrinking, "coordinates": by_coordinates}
@@ -96,12 +96,17 @@ def vector_mean(
     compose("mean", epsilon=1)  # Fails now, before the charge, if its plugins are missing.
     if isinstance(accountant, Accountant) and accountant.total.rho:
         cost = Budget(rho=inner)
-    randomness, accountant = Randomness(seed), payer(accountant, cost)
-    table = as_coordinates(data, dimension)
-    accountant.charge(cost, f"vector mean ({method})")
-    # A floating-point warning would tell which rows are very large or very small.
-    with charge_kept(cost), np.errstate(all="ignore"):
-        value, warning = _METHODS[method](table, Run(Accountant(rho=inner), randomness))
+    with (
+        session(
+            lambda _: contextlib.nullcontext(as_coordinates(data, dimension)),
+            cost,
+            f"vector mean ({method})",
+            accountant,
+            seed,
+        ) as (table, run),
+        np.errstate(all="ignore"),  # A warning would tell which rows are very large or very small.
+    ):
+        value, warning = _METHODS[method](table, VectorRun(Accountant(rho=inner), run.randomness))
     value.flags.writeable = False
     return VectorRelease(
         value=value,
@@ -109,7 +114,7 @@ def vector_mean(
         cost=cost,
         rho=float(inner),
         warnings=(warning,) if warning else (),
-        seeded=randomness.seeded,
+        seeded=run.randomness.seeded,
     )
 
 

@@ -4,54 +4,44 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import attrs
 
-from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
 from subsetdp._data.column import Column
 from subsetdp._data.grid import Floats
-from subsetdp._noise.random import Randomness
+from subsetdp._noise.laws import DiscreteGaussian, Law
 from subsetdp._parts.release import Release
-from subsetdp._run.pipeline import Pipeline, execute
+from subsetdp._run.execute import execute
+from subsetdp._run.pipeline import Pipeline, as_part
+from subsetdp._run.session import Run
 
 REMEDY = "The value may be far off. Raise the budget, add rows or drop columns."
 
 
 @attrs.frozen
-class Run:
+class VectorRun(Run):
     """Pays for each look at the rows, before it is taken.
 
     Privacy: a pure epsilon is charged as epsilon**2 / 2. Each amount may depend on earlier noisy
     outputs, and since together they fit the allowance on every path, the whole run is as private
     as the allowance (Feldman and Zrnic, "Individual privacy accounting via a Renyi filter").
-
-    Attributes:
-        allowance: The zCDP budget, which the caller has already paid for.
-        randomness: The source of each step's own stream.
     """
-
-    allowance: Accountant
-    randomness: Randomness
 
     @property
     def left(self) -> Fraction:
         """The rho that is still unspent."""
         return self.allowance.remaining.rho
 
-    def pay(self, cost: Budget, label: str) -> Randomness:
-        """Charge one step, and give it its stream."""
-        stream = self._stream()
-        self.allowance.charge(cost, label)
-        return stream
+    def step(self, label: str, law: Law | DiscreteGaussian, cost: Budget) -> Any:
+        """Draw one step. Each spends something, so the balance names a stream of its own."""
+        return self.draw(label, law, cost, str(self.left))
 
     def release(self, pipeline: Pipeline, values: Floats) -> Release:
         """Run a one-dimensional pipeline on one number from each row. It pays stage by stage."""
-        return execute(pipeline, Column.of(values), self.allowance, self._stream())[0]
-
-    def _stream(self) -> Randomness:
-        # Every step spends something, so no two start from the same balance.
-        return self.randomness.spawn(str(self.left))
+        own = self.branch(str(self.left))
+        return execute(as_part(pipeline), pipeline.method, Column.of(values), own)[0]
 
 
 def affordable(rho: Fraction | float) -> Fraction:

@@ -19,8 +19,9 @@ from subsetdp._data.grid import Floats
 from subsetdp._noise.random import Randomness
 from subsetdp._parts.property import Property
 from subsetdp._plugins.registry import as_property
-from subsetdp._run.compose import compose
-from subsetdp._run.pipeline import Pipeline, execute
+from subsetdp._run.execute import execute
+from subsetdp._run.pipeline import Pipeline, as_part, compose
+from subsetdp._run.session import Run
 from subsetdp.analysis._report import SEARCHED, Outcome, Plan
 from subsetdp.analysis._risk import public_rows, subset_risk
 
@@ -145,7 +146,8 @@ class _Simulation:
             column, truth = Column.of(sample), self.prop(sample)
             for trial in trials:
                 noise = self.randomness.spawn(f"trial {trial}")
-                [release] = execute(pipeline, column, Accountant(pipeline.epsilon), noise)
+                run = Run(Accountant(pipeline.epsilon), noise)
+                [release] = execute(as_part(pipeline), pipeline.method, column, run)
                 errors.append(self.prop.loss(release.value, truth))
         return errors
 

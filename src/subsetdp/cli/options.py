@@ -2,14 +2,12 @@
 
 import ast
 import csv
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-import attrs
 import click
 
 from subsetdp._arguments import as_confidence
-from subsetdp.files import ReadOptions
 
 Command: TypeAlias = Callable[..., Any]
 Decorator: TypeAlias = Callable[[Command], Command]
@@ -120,24 +118,4 @@ printing = together(
     as_json,
     click.option("--csv", "as_csv", is_flag=True, help="Print CSV."),
     progress,
-)
-
-
-def read_options(flags: Mapping[str, Any]) -> ReadOptions:
-    """Gather the values of the `reading` flags."""
-    return ReadOptions(**{name: flags[name] for name in attrs.fields_dict(ReadOptions)})
-
-
-reading = together(
-    click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1252."),
-    click.option("--delimiter", metavar="CHAR", help="The character between fields, or 'tab'."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
-    click.option("--header-row", type=int, metavar="N", help="The header's row; 0 for none."),
-    click.option(
-        "--skip-rows", type=int, default=0, metavar="N", help="Rows to skip under the header."
-    ),
-    click.option("--footer-rows", type=int, metavar="N", help="Rows to skip at the end."),
-    click.option("--sheet", metavar="NAME", help="The worksheet to read."),
-    click.option("--na", multiple=True, metavar="TEXT", help="Another spelling of 'missing'."),
-    click.option("--drop-invalid", is_flag=True, help="Treat what is not a number as missing."),
 )

@@ -11,6 +11,7 @@ from subsetdp.cli import options
 from subsetdp.cli.failures import Exit, Failure
 from subsetdp.cli.output import echo_json, echo_lines
 from subsetdp.cli.progress import progress_bar
+from subsetdp.cli.reading import read_options, reading_flags
 from subsetdp.files import ReadOptions, open_table
 
 _SETTINGS = (
@@ -84,7 +85,7 @@ def _sizes(context: click.Context, flag: click.Parameter, texts: tuple[str, ...]
 @click.option("--plot", metavar="PATH", help="Also save a chart as png, svg or pdf.")
 @options.as_json
 @options.progress
-@options.reading
+@reading_flags
 def plan(name: str, parameters: dict[str, object], plot: str | None, **flags: Any) -> None:
     """Simulate errors on stand-in data, to choose epsilon. Not private."""
     from subsetdp import analysis  # Only this command needs it.
@@ -92,7 +93,7 @@ def plan(name: str, parameters: dict[str, object], plot: str | None, **flags: An
     if plot is not None and not plot.lower().endswith((".png", ".svg", ".pdf")):
         raise click.BadParameter("end the name with .png, .svg or .pdf.", param_hint="--plot")
     settings = {key: flags[key] for key in _SETTINGS if flags[key] not in (None, [])}
-    column = _LazyColumn(flags["file"], flags["column"], options.read_options(flags))
+    column = _LazyColumn(flags["file"], flags["column"], read_options(flags))
     with progress_bar("simulating", shown=flags["progress"]):
         result = analysis.plan(column, sdp.get_property(name, **parameters), **settings)
     if flags["as_json"]:

@@ -8,10 +8,12 @@ from typing import Any
 import click
 
 import subsetdp as sdp
-from subsetdp._run.session import find_engine
+from subsetdp._parts.recipes import Statistic
+from subsetdp._run.source import find_engine
 from subsetdp.cli import options, output
 from subsetdp.cli.keys import match_keys
 from subsetdp.cli.progress import progress_bar
+from subsetdp.cli.reading import read_options, reading_flags
 from subsetdp.files import open_table
 
 _QUERY_FLAGS = ("epsilon", "bounds", "resolution", "method")
@@ -24,7 +26,7 @@ def _release(statistic: Any, flags: dict[str, Any], *, several: bool = False) ->
     column, by = flags.get("column"), flags["by"]
     settings = {name: flags[name] for name in _QUERY_FLAGS + _TABLE_FLAGS if name in flags}
     query = sdp.Query(statistic, column, **settings)
-    reading = options.read_options(flags)
+    reading = read_options(flags)
     if flags["engine"] is not None:
         find_engine(None, flags["engine"])
     ledger = None if flags["ledger"] is None else sdp.Ledger(flags["ledger"])
@@ -60,7 +62,7 @@ def _flags(*own: options.Decorator) -> options.Decorator:
         options.grouping,
         options.running,
         options.printing,
-        options.reading,
+        reading_flags,
     )
 
 
@@ -100,12 +102,22 @@ def quantiles(q: list[str], **flags: Any) -> None:
 
 
 @click.command()
-@click.option("--property", "name", required=True, metavar="NAME", help="See `subsetdp plugins`.")
+@click.option(
+    "--property",
+    "--statistic",
+    "name",
+    required=True,
+    metavar="NAME",
+    help="See `subsetdp plugins`.",
+)
 @options.parameters
 @_column_flags
 def estimate(name: str, parameters: dict[str, object], **flags: Any) -> None:
-    """Release any registered property of a column."""
-    _release(sdp.get_property(name, **parameters), flags)
+    """Release any registered property or statistic of a column."""
+    statistic = sdp.get_statistic(name, **parameters)
+    _release(
+        statistic, flags, several=isinstance(statistic, Statistic) and len(statistic.outputs) > 1
+    )
 
 
 @click.command()

@@ -9,9 +9,16 @@ from typing import Any, Literal
 import attrs
 
 from subsetdp._errors import PluginError
-from subsetdp._plugins.registry import get_mechanism, get_property, registry
-from subsetdp._run.compose import compose
-from subsetdp._run.pipeline import Pipeline
+from subsetdp._plugins.registry import (
+    get_mechanism,
+    get_method,
+    get_property,
+    get_statistic,
+    registry,
+)
+from subsetdp._query.query import as_statistic
+from subsetdp._run.pipeline import Pipeline, compose
+from subsetdp._run.plan import public_context
 from subsetdp.testing._property import check_property
 from subsetdp.testing._replay import check_pipeline
 from subsetdp.testing._stages import BOUNDS, check_mechanism
@@ -35,7 +42,7 @@ class _Skip(Exception):
 
 
 def check_plugins() -> Iterator[Result]:
-    """Check each property, mechanism and method.
+    """Check each property, statistic, mechanism and method.
 
     A factory is called with each dict of keywords in its attribute `examples`, or else with none.
     Names that several plugins claim are left out, as are engines.
@@ -109,4 +116,16 @@ def _check_method(name: str, _: Mapping[str, Any]) -> None:
         check_pipeline(pipeline)
 
 
-_CHECKS = {"property": _check_property, "mechanism": _check_mechanism, "method": _check_method}
+def _check_statistic(name: str, parameters: Mapping[str, Any]) -> None:
+    statistic = as_statistic(get_statistic(name, **parameters))
+    for part in statistic.parts(public_context("mean", 1, BOUNDS, None), get_method("auto")):
+        context = part.context
+        check_pipeline(Pipeline(part.stages, context.prop, epsilon=context.epsilon, bounds=BOUNDS))
+
+
+_CHECKS = {
+    "property": _check_property,
+    "statistic": _check_statistic,
+    "mechanism": _check_mechanism,
+    "method": _check_method,
+}

@@ -10,13 +10,15 @@ from typing import Any
 import attrs
 import numpy as np
 
+from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
 from subsetdp._data.column import Column
 from subsetdp._noise.laws import Independent, Law
 from subsetdp._noise.random import Randomness
 from subsetdp._parts.stages import Context, Mechanism, Transformation
-from subsetdp._run.pipeline import Pipeline, execute
-from subsetdp._run.session import session
+from subsetdp._run.execute import execute
+from subsetdp._run.pipeline import Pipeline, as_part
+from subsetdp._run.session import Run
 from subsetdp.testing import _datasets
 from subsetdp.testing._datasets import Dataset, rows_of, show, show_pair
 from subsetdp.testing._loss import Written, require_private
@@ -131,10 +133,11 @@ def _watch(pipeline: Pipeline, rows: Dataset, draws: dict[str, Any], seed: int) 
         for stage in pipeline.stages
     ]
     watched = attrs.evolve(pipeline, stages=stages)
-    with overheard() as heard, session(rows, pipeline.cost, "replay", seed=seed) as opened:
-        releases = execute(watched, *opened)
+    books = Run(Accountant(pipeline.epsilon), Randomness(seed))
+    with overheard() as heard:
+        releases = execute(as_part(watched), watched.method, Column.of(rows), books)
     shown = [(release, release.to_dict()) for release in releases]
-    run.published = shown, opened[1].record, heard
+    run.published = shown, books.allowance.record, heard
     return run
 
 

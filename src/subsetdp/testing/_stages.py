@@ -14,7 +14,7 @@ from subsetdp._data.column import Column
 from subsetdp._noise.random import Randomness
 from subsetdp._parts.property import Property
 from subsetdp._parts.stages import Context, Mechanism, Transformation
-from subsetdp._run.compose import public_context
+from subsetdp._run.plan import public_context
 from subsetdp.testing import _datasets
 from subsetdp.testing._datasets import Dataset, Pair, distance, rows_of, show, show_pair
 from subsetdp.testing._loss import Written, require_private

@@ -1,0 +1,30 @@
+"""The flags that say how a file is read."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import click
+
+from subsetdp.cli.options import together
+from subsetdp.files import ReadOptions
+
+
+def read_options(flags: Mapping[str, Any]) -> ReadOptions:
+    """Gather the values of the `reading_flags`."""
+    return ReadOptions(**{name: flags[name] for name in attrs.fields_dict(ReadOptions)})
+
+
+reading_flags = together(
+    click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1252."),
+    click.option("--delimiter", metavar="CHAR", help="The character between fields, or 'tab'."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--header-row", type=int, metavar="N", help="The header's row; 0 for none."),
+    click.option(
+        "--skip-rows", type=int, default=0, metavar="N", help="Rows to skip under the header."
+    ),
+    click.option("--footer-rows", type=int, metavar="N", help="Rows to skip at the end."),
+    click.option("--sheet", metavar="NAME", help="The worksheet to read."),
+    click.option("--na", multiple=True, metavar="TEXT", help="Another spelling of 'missing'."),
+    click.option("--drop-invalid", is_flag=True, help="Treat what is not a number as missing."),
+)
