@@ -9,15 +9,13 @@ from subsetdp._arguments import Number
 from subsetdp._budget.accountant import Accountant
 from subsetdp._data.frames import can_hold, frame_like
 from subsetdp._data.labels import label_of
-from subsetdp._parts.property import Property
-from subsetdp._parts.recipes import Statistic
 from subsetdp._parts.release import Release
-from subsetdp._query.query import Query
+from subsetdp._query.query import Asked, Query
 
 
 def aggregate(
     data: object,
-    statistic: Statistic | Property | str | Iterable[Number],
+    statistic: Asked | Iterable[Number],
     column: str | None = None,
     *,
     epsilon: Number,

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Literal, Required, TypedDict, Unpack
 
 from subsetdp._arguments import Number, as_level
 from subsetdp._budget.accountant import Accountant
+from subsetdp._data.grid import Floats
 from subsetdp._parts.property import Property
 from subsetdp._parts.recipes import Statistic
 from subsetdp._parts.release import Release
@@ -56,7 +57,7 @@ def _releases(
 
 def estimate(
     data: object,
-    prop: Property | Statistic | str,
+    prop: Property | Statistic | str | Callable[[Floats], float],
     *,
     epsilon: Number,
     bounds: tuple[float, float] | None = None,
@@ -75,7 +76,8 @@ def estimate(
     Args:
         data: A list, a NumPy array, or a pandas, Polars or Arrow column; or a table, a file or
             anything else that an engine opens. Missing values are dropped.
-        prop: What to estimate, from `get_property`, `define_property` or `get_statistic`.
+        prop: What to estimate, from `get_property`, `define_property` or `get_statistic`; or
+            any function of a sorted array, which then sees a released distribution and no row.
         epsilon: The total privacy loss of the call.
         bounds: Public limits, however loose. Rows outside them are clamped.
         resolution: The spacing of the grid that the paper's methods work on, and of the default
@@ -92,7 +94,7 @@ def estimate(
     """
     return _releases(
         data,
-        prop if isinstance(prop, str | Statistic) else as_property(prop),
+        prop if isinstance(prop, str | Statistic) or callable(prop) else as_property(prop),
         epsilon=epsilon,
         bounds=bounds,
         resolution=resolution,

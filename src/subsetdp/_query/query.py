@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any, Literal, TypeAlias
 
@@ -11,6 +11,7 @@ import attrs
 from subsetdp._arguments import Number, as_bounds, as_epsilon
 from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
+from subsetdp._data.grid import Floats
 from subsetdp._parts.property import Property
 from subsetdp._parts.recipes import Statistic
 from subsetdp._parts.release import Release
@@ -18,19 +19,21 @@ from subsetdp._plugins.registry import as_property, get_statistic
 from subsetdp._run.plan import OfProperty, Plan, public_context
 from subsetdp._run.source import Source, as_keys
 
-Asked: TypeAlias = Statistic | Property | str | Sequence[Number]
+Asked: TypeAlias = Statistic | Property | str | Sequence[Number] | Callable[[Floats], float]
 
 
-def _frozen(asked: Statistic | Property | str | Iterable[Number]) -> Asked:
+def _frozen(asked: Asked | Iterable[Number]) -> Asked:
     return tuple(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else asked
 
 
 def as_statistic(asked: Asked) -> Statistic:
-    """Accept a statistic, a property, the name of either, or a list of quantile levels."""
+    """Accept a statistic, a property, the name of either, quantile levels or a plain function."""
     if isinstance(asked, str):
         asked = get_statistic(asked)
     elif isinstance(asked, Sequence):
         asked = get_statistic("quantiles", levels=asked)
+    elif callable(asked) and not isinstance(asked, Property | Statistic):
+        asked = get_statistic("function", function=asked)
     return asked if isinstance(asked, Statistic) else OfProperty(as_property(asked))
 
 
