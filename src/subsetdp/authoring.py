@@ -4,6 +4,7 @@ from subsetdp._arguments import as_level, exact
 from subsetdp._data.column import Column
 from subsetdp._data.grid import Floats, Grid, Integers
 from subsetdp._data.groups import Grouping, GroupingEngine, Groups, Label
+from subsetdp._data.persons import Persons, Terms
 from subsetdp._data.rows import Engine, Rows
 from subsetdp._noise.laws import Choice, DiscreteLaplace, Independent, Law, Unimodal
 from subsetdp._noise.measure import Measure, from_ordinal, to_ordinal
@@ -38,6 +39,7 @@ __all__ = [
     "Method",
     "NoiseBar",
     "Part",
+    "Persons",
     "Prune",
     "Quantize",
     "Randomness",
@@ -45,6 +47,7 @@ __all__ = [
     "RowsBar",
     "Share",
     "Statistic",
+    "Terms",
     "Transformation",
     "Unimodal",
     "as_level",

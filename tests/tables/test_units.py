@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import subsetdp as sdp
-from subsetdp._data.memory import MemoryGroups
+from subsetdp._data.memory import in_memory
 from subsetdp.authoring import Grouping
 
 LABELS = ["a", "b", "c", "d", None]
@@ -15,7 +15,7 @@ REDUCTIONS = [{"per_unit": "mean"}, {"per_unit": "sum"}, {"per_unit": "rows", "m
 
 
 def contents(data, **options):
-    groups = MemoryGroups(data, Grouping(column="x", by="g", unit="who", **options))
+    [groups] = in_memory(data, [Grouping(column="x", by="g", unit="who", **options)])
     values = groups.map(LABELS, lambda _, rows: rows.at(np.arange(rows.count())).tolist())
     return dict(zip(LABELS, map(collections.Counter, values), strict=True)), dict(groups.sizes(1))
 

@@ -13,6 +13,8 @@ from subsetdp._data.rows import Engine, Rows
 
 _T = TypeVar("_T")
 
+NO_CAP = 2**31 - 1
+
 Label: TypeAlias = str | None
 """A key or a person's id, as text. None, NaN and empty text are all the missing label, None.
 
@@ -34,9 +36,9 @@ class Grouping:
        to [-1e300, 1e300] and add them one by one in increasing order, in doubles.
 
     Privacy rests on what is kept of a person depending on that person's rows and `salt` alone,
-    and on its staying the same for as long as the groups are open. To be unbiased, keep the groups
-    with the least hash of (salt, person, label), and the rows with the least hash of (salt, person,
-    label, value, number among the person's equal values).
+    and on its staying the same for as long as the groups are open. The bundled engines
+    all keep the groups with the least hash of (salt, person, label), and the rows with the least
+    hash of (salt, person, label, rank among the person's rows there). A cap of 2**31 - 1 is none.
 
     Attributes:
         column: The values. If None, every row has the value 0.

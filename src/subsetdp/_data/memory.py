@@ -1,132 +1,92 @@
-"""Groups and privacy units in NumPy."""
+"""Form the groups and persons of a frame or a dict of columns."""
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from subsetdp._arguments import LIMIT
+from subsetdp._data import lottery
+from subsetdp._data.arrays import ArrayPersons
 from subsetdp._data.frames import encode, read_columns
-from subsetdp._data.grid import Floats, Integers
-from subsetdp._data.groups import Grouping, Groups, Label
-from subsetdp._data.rows import Rows, SortedRows
+from subsetdp._data.grid import Integers
+from subsetdp._data.groups import NO_CAP, Grouping, Label
+from subsetdp._data.labels import join_labels
 from subsetdp._data.values import as_floats
 
-_T = TypeVar("_T")
-_Hashes: TypeAlias = NDArray[np.uint64]
 
-
-class MemoryGroups(Groups):
-    """The groups of a frame or a dict of columns, as slices of one array."""
-
-    def __init__(self, data: object, grouping: Grouping) -> None:
-        names = (grouping.column, grouping.by, grouping.unit)
-        columns, length = read_columns(data, (name for name in names if name is not None))
-        values, groups = np.zeros(length), np.zeros(length, np.int64)
-        labels: list[Label] = [None]
+def in_memory(data: object, groupings: Sequence[Grouping]) -> list[ArrayPersons]:
+    """Apply groupings that differ only in their column, reading the keys and persons once."""
+    first = groupings[0]
+    by = [name for name in (first.by, *first.also_by) if name is not None]
+    names = [*(grouping.column for grouping in groupings), *by, first.unit]
+    columns, length = read_columns(data, (name for name in names if name is not None))
+    groups, labels = _keys([columns[name] for name in by], length)
+    kept = np.ones(length, bool)
+    if first.labels is not None:
+        wanted = set(first.labels)
+        kept = np.array([label in wanted for label in labels], dtype=bool)[groups]
+    persons = ids = None
+    order = np.flatnonzero(kept)
+    if first.unit is not None:
+        persons, ids = _persons(columns[first.unit])
+        order = np.flatnonzero(kept & (persons >= 0))
+        order = order[(persons * len(labels) + groups)[order].argsort()]
+        persons = persons[order]
+    groups, found = groups[order], []
+    for grouping in groupings:
+        values = np.zeros(len(order))
         if grouping.column is not None:
-            values = as_floats(columns[grouping.column])
-        if grouping.by is not None:
-            groups, labels = encode(columns[grouping.by])
-        kept = ~np.isnan(values)
-        if grouping.labels is not None:
-            wanted = set(grouping.labels)
-            kept &= np.array([label in wanted for label in labels], dtype=bool)[groups]
-        if grouping.unit is None:
-            values, groups = values[kept], groups[kept]
-            members = groups
-        else:
-            persons, ids = encode(columns[grouping.unit])
-            if None in ids:
-                kept &= persons != ids.index(None)
-            values, groups, members = _contributions(
-                values[kept], (groups[kept], labels), (persons[kept], ids), grouping
-            )
-        self._positions = {label: position for position, label in enumerate(labels)}
-        self._sizes = np.bincount(members, minlength=len(labels))
-        self._values = values[np.argsort(groups)]
-        self._edges = np.concatenate([[0], np.bincount(groups, minlength=len(labels)).cumsum()])
-
-    def sizes(self, least: int) -> Iterable[tuple[Label, int]]:
-        """Read them off the counts."""
-        pairs = zip(self._positions, self._sizes.tolist(), strict=True)
-        return ((label, size) for label, size in pairs if size >= least)
-
-    def map(self, labels: Sequence[Label], work: Callable[[Label, Rows], _T]) -> list[_T]:
-        """Run the groups one after another."""
-        return [work(label, self._rows(label)) for label in labels]
-
-    def _rows(self, label: Label) -> Rows:
-        position = self._positions.get(label)
-        start, stop = (0, 0) if position is None else self._edges[position : position + 2]
-        return SortedRows(np.sort(self._values[start:stop]))
+            values = as_floats(columns[grouping.column])[order] + 0.0
+        table = ArrayPersons(values, groups, labels, persons, ids, grouping.salt)
+        found.append(_capped(table.taking(~np.isnan(values)), grouping))
+    return found
 
 
-def _contributions(
-    values: Floats,
-    keys: tuple[Integers, list[Label]],
-    units: tuple[Integers, list[Label]],
-    grouping: Grouping,
-) -> tuple[Floats, Integers, Integers]:
-    """Give the values that persons contribute, the group of each, and that of each membership.
-
-    A membership is one person's rows in one group.
-    """
-    (groups, labels), (persons, ids) = keys, units
-    order = np.lexsort((values, persons * len(labels) + groups))
-    values, groups, persons = values[order] + 0.0, groups[order], persons[order]
-    first = _place(persons, groups) == 0
-    membership = first.cumsum() - 1
-    label_hashes = _hashes(labels, grouping.salt, b"group")[groups[first]]
-    priority = _mix(_hashes(ids, grouping.salt, b"person")[persons[first]] ^ label_hashes)
-    kept = _least(grouping.max_groups, persons[first], priority)
-    members = groups[first][kept]
-    if grouping.per_unit == "rows":
-        repeat = _place(membership, values).astype(np.uint64)
-        row_priority = _mix(_mix(priority[membership] ^ values.view(np.uint64)) + repeat)
-        rows = kept[membership] & _least(grouping.max_rows, membership, row_priority)
-        return values[rows], groups[rows], members
-    # bincount adds one by one, in order, so no other person's rows can change the rounding.
-    totals = np.bincount(membership, np.clip(values, -LIMIT, LIMIT)).astype(np.float64)
-    if grouping.per_unit == "mean":
-        with np.errstate(under="ignore"):
-            totals /= np.bincount(membership)
-    return totals[kept], members, members
+def _capped(table: ArrayPersons, grouping: Grouping) -> ArrayPersons:
+    if grouping.unit is None:
+        return table
+    table = table.ordered()
+    if grouping.max_groups < NO_CAP:
+        table = table.with_groups(grouping.max_groups)
+    if grouping.per_unit != "rows":
+        return table.reduced(grouping.per_unit)
+    return table.with_rows(grouping.max_rows) if grouping.max_rows < NO_CAP else table
 
 
-def _place(*columns: NDArray[Any]) -> Integers:
-    """Number the rows from 0 within each run that is equal in all the columns."""
-    positions = np.arange(len(columns[0]))
-    starts = positions == 0
+def _keys(columns: list[Any], length: int) -> tuple[Integers, list[Label]]:
+    """Number the labels in the order of their text, which no other row can change."""
+    codes, keys = np.zeros(length, np.int64), list[tuple[Label, ...]]([()])
     for column in columns:
-        starts[1:] |= column[1:] != column[:-1]
-    return positions - np.maximum.accumulate(np.where(starts, positions, 0))
+        more, labels = encode(column)
+        present, codes = _renumbered(codes * len(labels) + more)
+        keys = [
+            (*keys[code // len(labels)], labels[code % len(labels)]) for code in present.tolist()
+        ]
+    joined = [join_labels(key) if key else None for key in keys]
+    order = sorted(range(len(joined)), key=lambda code: joined[code] or "")
+    return np.argsort(order).astype(np.int64)[codes], [joined[code] for code in order]
 
 
-def _least(most: int, owners: Integers, priority: _Hashes) -> NDArray[np.bool_]:
-    """Mark the `most` entries of least priority that each owner has."""
-    order = np.lexsort((priority, owners))
-    kept = np.empty(len(owners), dtype=bool)
-    kept[order] = _place(owners[order]) < most
-    return kept
+def _renumbered(codes: Integers) -> tuple[Integers, Integers]:
+    """Give the distinct codes, and each row's place among them. Dense ones need no sorting."""
+    if len(codes) and 0 <= codes.min() <= codes.max() < 4 * len(codes):
+        seen = np.bincount(codes) > 0
+        return np.flatnonzero(seen), (seen.cumsum() - 1)[codes]
+    distinct, places = np.unique(codes, return_inverse=True)
+    return distinct, places
 
 
-def _hashes(labels: list[Label], salt: int, purpose: bytes) -> _Hashes:
-    keyed = hashlib.blake2b(digest_size=8, salt=salt.to_bytes(8), person=purpose)
-    digests = []
-    for label in labels:
-        hasher = keyed.copy()
-        hasher.update((label or "").encode(errors="surrogatepass"))
-        digests.append(hasher.digest())
-    return np.frombuffer(b"".join(digests), "<u8")
-
-
-def _mix(bits: _Hashes) -> _Hashes:
-    """Scramble 64-bit words one to one, with the constants of SplitMix64."""
-    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return bits ^ bits >> np.uint64(31)
+def _persons(column: Any) -> tuple[Integers, Callable[[Integers], Integers]]:
+    """Number the persons, with -1 for none. The function gives some of them `lottery.numbers`."""
+    kind = getattr(column, "dtype", None)
+    if isinstance(kind, np.dtype) and kind.kind == "i" and not np.ma.isMaskedArray(column):
+        whole = np.asarray(column, np.int64)
+        if whole.ndim == 1 and ((whole >= 0) & (whole < 10**18)).all():  # No need to spell these.
+            distinct, codes = _renumbered(whole)
+            return codes, distinct.__getitem__
+    codes, ids = encode(column)
+    if None in ids:
+        codes = np.where(codes == ids.index(None), -1, codes)
+    return codes, lambda chosen: lottery.numbers(ids[code] for code in chosen.tolist())

@@ -15,7 +15,7 @@ from subsetdp._budget.amounts import Budget
 from subsetdp._data.frames import as_frame, one_column
 from subsetdp._data.groups import Grouping, GroupingEngine, Groups, Label
 from subsetdp._data.labels import label_of
-from subsetdp._data.memory import MemoryGroups
+from subsetdp._data.memory import in_memory
 from subsetdp._data.rows import Engine, Rows
 from subsetdp._data.values import sorted_rows
 from subsetdp._plugins.registry import registry
@@ -128,7 +128,7 @@ class Source:
                 with engine.open(data, self.column) as rows:
                     yield _OneGroup(rows)
         elif engine is None:
-            yield MemoryGroups(data, self._grouping(salt))
+            yield in_memory(data, [self._grouping(salt)])[0]
         elif isinstance(engine, GroupingEngine):
             with engine.open_groups(data, self._grouping(salt)) as groups:
                 yield groups

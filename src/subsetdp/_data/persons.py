@@ -1,0 +1,93 @@
+"""What an engine must answer about whole persons, for stages that work on all groups at once."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import attrs
+
+from subsetdp._data.groups import Groups, Label
+from subsetdp._data.rows import Rows
+
+
+@attrs.frozen
+class Terms:
+    """The number that a person gives to each group in which they have values.
+
+    With n values there, whose sum is formed as `Grouping` says and whose mean is clamped to
+    [-1e300, 1e300], the term is computed in doubles, in the order written, and clamped likewise.
+
+    Attributes:
+        kind: "persons" for 1, "values" for n, or "sum" for n * ((mean - centre) / scale).
+        centres: One for each group, or None for 0.
+        scales: One for each group, above 0, or None for 1.
+    """
+
+    kind: Literal["persons", "values", "sum"]
+    centres: Sequence[float] | None = None
+    scales: Sequence[float] | None = None
+
+
+class Persons(Groups):
+    """Groups that remember whose values they hold. No answer may be shown.
+
+    Each is exact, and is a sum over persons of something that depends on one person alone. Groups
+    that are not among `labels` play no part. Results last as long as the groups are open.
+    """
+
+    @abc.abstractmethod
+    def select(
+        self,
+        labels: Sequence[Label] | None = None,
+        bounds: tuple[float, float] | None = None,
+        most: int | None = None,
+    ) -> Persons:
+        """Keep these groups, clamp the values, then keep at most `most` of each person's in all.
+
+        They are chosen as `Grouping` chooses rows, with the salt plus 1, and then by label.
+        """
+
+    @abc.abstractmethod
+    def values(self) -> Rows:
+        """Give the values of all groups together."""
+
+    @abc.abstractmethod
+    def norms(
+        self, labels: Sequence[Label], terms: Terms, norm: Literal["l1", "l2", "signed"]
+    ) -> Rows:
+        """Give one number for each person: the size of their terms, rounded down a little.
+
+        With t the largest size of their terms, each becomes the integer
+        i = floor(|term| / t * 2**22), or 0 if t is 0. The number is t * (y / 2**22), where y is the
+        sum of i, the root of the sum of its squares, or its sum with the terms' signs.
+        """
+
+    @abc.abstractmethod
+    def totals(
+        self,
+        labels: Sequence[Label],
+        terms: Terms,
+        step: float,
+        cap: int,
+        norm: Literal["l1", "l2"],
+    ) -> list[int]:
+        """Sum each group's terms in steps, with each person's shrunk to a norm of at most `cap`.
+
+        A term becomes the integer q = rint(term / step), clamped to 2**37 in size. A person's size
+        is the sum of |q|. For "l2" it is that or (floor(sqrt(r)) + 2) * 2**14 if less, where r is
+        the sum of ceil(|q| / 2**14)**2. They give q * cap / max(size, cap), rounded towards zero.
+        `cap` is at most 2**25, so all of this fits in 64 bits.
+        """
+
+    @abc.abstractmethod
+    def weights(self, norm: Literal["l1", "l2"]) -> Iterable[tuple[Label, int]]:
+        """Stream each group whose weight is above 2**20, with that weight, in any order.
+
+        A person in m groups gives each floor(2**20 / m), or for "l2" floor(2**20 / sqrt(m)).
+        """
+
+    @abc.abstractmethod
+    def memberships(self) -> Rows:
+        """Give one number for each person: how many groups they are in."""
