@@ -5,23 +5,36 @@ from subsetdp._data.column import Column
 from subsetdp._data.grid import Floats, Grid, Integers
 from subsetdp._data.groups import Grouping, GroupingEngine, Groups, Label
 from subsetdp._data.persons import Persons, Terms
+from subsetdp._data.pool import Pool
 from subsetdp._data.rows import Engine, Rows
-from subsetdp._noise.laws import Choice, DiscreteLaplace, Independent, Law, Unimodal
+from subsetdp._noise.laws import (
+    Choice,
+    DiscreteGaussian,
+    DiscreteLaplace,
+    Independent,
+    Law,
+    Unimodal,
+)
 from subsetdp._noise.measure import Measure, from_ordinal, to_ordinal
 from subsetdp._noise.random import Randomness
+from subsetdp._parts.both import BothBars
 from subsetdp._parts.intervals import ErrorBar, Interval, NoiseBar, RowsBar
 from subsetdp._parts.property import Ladder
 from subsetdp._parts.recipes import Method, Part, Statistic
-from subsetdp._parts.stages import REST, Context, Share, Transformation
+from subsetdp._parts.stages import REST, Context, Layout, Share, Transformation
+from subsetdp._parts.tables import EachGroup, PerGroup, TableMechanism
 from subsetdp._parts.transformations import Clip, Prune, Quantize
 
 __all__ = [
     "REST",
+    "BothBars",
     "Choice",
     "Clip",
     "Column",
     "Context",
+    "DiscreteGaussian",
     "DiscreteLaplace",
+    "EachGroup",
     "Engine",
     "ErrorBar",
     "Floats",
@@ -35,11 +48,14 @@ __all__ = [
     "Label",
     "Ladder",
     "Law",
+    "Layout",
     "Measure",
     "Method",
     "NoiseBar",
     "Part",
+    "PerGroup",
     "Persons",
+    "Pool",
     "Prune",
     "Quantize",
     "Randomness",
@@ -47,6 +63,7 @@ __all__ = [
     "RowsBar",
     "Share",
     "Statistic",
+    "TableMechanism",
     "Terms",
     "Transformation",
     "Unimodal",

@@ -250,7 +250,7 @@ def test_an_engine_without_groups_is_refused_before_the_charge(monkeypatch):
     class ColumnsOnly(Engine):
         accepts = open = None
 
-    monkeypatch.setattr("subsetdp._run.source.find_engine", lambda data, name: ColumnsOnly())
+    monkeypatch.setattr("subsetdp._run.opening.find_engine", lambda data, name: ColumnsOnly())
     budget = sdp.Accountant(epsilon=1)
 
     with pytest.raises(ValueError, match="ColumnsOnly opens single columns only"):

@@ -73,7 +73,7 @@ def test_kept_groups_and_rows_are_a_fair_sample():
 
     assert contents(spread)[1]["a"] / persons == pytest.approx(1 / 2, abs=0.03)
     assert contents(tied, per_unit="rows")[0]["a"][1] / persons == pytest.approx(3 / 4, abs=0.03)
-    assert contents(spread, salt=1) != contents(spread, salt=2)
+    assert contents(spread, salt=1) != contents(spread, salt=2**40)
 
 
 def test_unlisted_groups_and_missing_values_do_not_use_up_max_groups():

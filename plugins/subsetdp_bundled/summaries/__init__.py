@@ -5,7 +5,15 @@ from collections.abc import Callable
 import subsetdp as sdp
 from subsetdp.authoring import Statistic
 from subsetdp_bundled.summaries.moments import Moments
-from subsetdp_bundled.summaries.statistics import Count, Describe, Quantiles, Std, Sum, Variance
+from subsetdp_bundled.summaries.statistics import (
+    Count,
+    Describe,
+    Persons,
+    Quantiles,
+    Std,
+    Sum,
+    Variance,
+)
 from subsetdp_bundled.summaries.totals import ClippedSum, Size
 
 
@@ -18,5 +26,5 @@ def subsetdp_mechanisms() -> dict[str, Callable[..., sdp.Mechanism]]:
 @sdp.hookimpl
 def subsetdp_statistics() -> dict[str, Callable[..., Statistic]]:
     """Register the statistics."""
-    kinds = (Count, Sum, Variance, Std, Quantiles, Describe)
+    kinds = (Count, Persons, Sum, Variance, Std, Quantiles, Describe)
     return {kind.__name__.lower(): kind for kind in kinds}

@@ -22,6 +22,7 @@ class Count(Statistic):
     """The number of values. Every method counts alike."""
 
     needs_values = False
+    additive = True
 
     def parts(self, context: Context, method: Method) -> list[Part]:
         """Spend everything on one noisy count."""
@@ -29,8 +30,17 @@ class Count(Statistic):
 
 
 @attrs.frozen
+class Persons(Count):
+    """The number of persons, however many rows each has."""
+
+    of_persons = True
+
+
+@attrs.frozen
 class Sum(Statistic):
     """The sum of the values."""
+
+    additive = True
 
     def parts(self, context: Context, method: Method) -> list[Part]:
         """Clip as for a mean."""

@@ -28,6 +28,8 @@ class ArrayPersons(Persons):
     A cell is one person's values in one group. Without `persons`, each value is its own person's.
     """
 
+    in_memory = True
+
     _values: Floats
     _groups: Integers
     _labels: list[Label]

@@ -37,6 +37,9 @@ class Persons(Groups):
     that are not among `labels` play no part. Results last as long as the groups are open.
     """
 
+    in_memory = False
+    """What its groups' `Rows` say of themselves."""
+
     @abc.abstractmethod
     def select(
         self,

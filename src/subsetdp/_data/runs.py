@@ -25,15 +25,16 @@ class Runs:
             opens[1:] |= column[1:] != column[:-1]
         self.starts: Integers = np.flatnonzero(opens)
         self.sizes: Integers = np.diff(self.starts, append=len(opens))
-        self._owners = opens.cumsum() - 1
+        self._owners: Integers = opens.cumsum() - 1
 
     def spread(self, each: NDArray[Any]) -> NDArray[Any]:
         """Give every row its run's entry."""
-        return each[self._owners]
+        return each.take(self._owners)
 
     def places(self) -> Integers:
         """Number the rows from 0 within each run."""
-        return np.arange(len(self._owners)) - self.spread(self.starts)
+        places: Integers = np.arange(len(self._owners)) - self.spread(self.starts)
+        return places
 
     def reduce(self, operation: np.ufunc, entries: NDArray[Any]) -> NDArray[Any]:
         """Combine each run's entries by an operation whose result does not depend on the order."""
@@ -55,7 +56,7 @@ class Runs:
         places = self.places()
         if most == 1:
             ranked = priority << 32 | places
-            return ranked == self.spread(self.reduce(np.minimum, ranked))  # type: ignore[no-any-return]
+            return np.asarray(ranked == self.spread(self.reduce(np.minimum, ranked)))
         kept = np.empty(len(priority), bool)
         kept[(self._owners << 31 | priority).argsort(kind="stable")] = places < most
         return kept

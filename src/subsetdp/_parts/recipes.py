@@ -5,12 +5,13 @@ from __future__ import annotations
 import abc
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 
 from subsetdp._data.column import Column
 from subsetdp._noise.laws import Independent, Law
+from subsetdp._parts.property import Property
 from subsetdp._parts.release import Release
 from subsetdp._parts.stages import ESTIMATES, Context, Mechanism, Stage
 from subsetdp._parts.transformations import Prune
@@ -103,6 +104,21 @@ class Statistic(abc.ABC):
         """Whether it needs a column of values, as all but a count do."""
         return True
 
+    @property
+    def additive(self) -> bool:
+        """Whether it is a total, as a count and a sum are."""
+        return False
+
+    @property
+    def of_persons(self) -> bool:
+        """Whether a person gives each group one value, whatever `max_rows` says."""
+        return False
+
+    @property
+    def prop(self) -> Property | None:
+        """The property that it stands for, if any."""
+        return None
+
     @abc.abstractmethod
     def parts(self, context: Context, method: Method) -> list[Part]:
         """Plan pipelines for `context.epsilon` in all. The context's property is the mean."""
@@ -110,3 +126,7 @@ class Statistic(abc.ABC):
     def finish(self, releases: list[Release]) -> list[Release]:
         """Turn the parts' releases, in order, into one for each of `outputs`. It costs nothing."""
         return releases
+
+
+TableMethod: TypeAlias = Callable[[Statistic, Method, Context], list[Stage] | None]
+"""Gives table-wide stages for a statistic, or None to have each group run on its own."""

@@ -21,8 +21,32 @@ from subsetdp._parts.property import Property
 
 _DEFAULT_DIGITS = 12
 
-ESTIMATES = frozenset({"value", "values"})
+ESTIMATES = frozenset({"value", "values", "releases"})
 """The outputs that a release is made from."""
+
+
+@attrs.frozen(kw_only=True)
+class Layout:
+    """What is public about a table that is being released.
+
+    Attributes:
+        groups: How many groups are released.
+        values_each: The most values that one person gives in all, or None if there is no limit.
+        capped: Whether the caller set that limit.
+        delta: What one stage may spend on Gaussian noise.
+        done: The places of the groups that have their releases, and no rows any more.
+    """
+
+    groups: int = 1
+    values_each: int | None = 1
+    capped: bool = True
+    delta: Fraction = Fraction(0)
+    done: frozenset[int] = frozenset()
+
+    @property
+    def open(self) -> list[int]:
+        """The places of the groups that are still to be released."""
+        return [place for place in range(self.groups) if place not in self.done]
 
 
 @attrs.frozen
@@ -37,6 +61,7 @@ class Context:
         noisy: The outputs of earlier stages, by name. Later ones replace earlier ones.
         remaining: The epsilon that is neither spent nor promised to a stage with a fixed share.
         in_memory: Whether the rows are held in memory, and not by an engine.
+        layout: For a table-wide stage, the table's groups and caps.
     """
 
     prop: Property
@@ -46,6 +71,7 @@ class Context:
     noisy: Mapping[str, Any] = attrs.field(factory=dict)
     remaining: Fraction = Fraction(0)
     in_memory: bool = True
+    layout: Layout = attrs.field(default=Layout(), repr=False)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -144,6 +170,15 @@ class Transformation(Action, abc.ABC):
         """Return the transformed rows."""
 
 
+class TableAction(Action):
+    """What the stages that work on all of a table's groups have in common."""
+
+    @property
+    def takes_share(self) -> bool:
+        """Whether its stage needs a share of epsilon."""
+        return True
+
+
 def _as_share(share: Number) -> Fraction:
     fraction = positive(share, "A share of epsilon")
     if fraction > 1:
@@ -191,16 +226,20 @@ class Stage:
 
     Attributes:
         name: Unique within the pipeline.
-        action: A mechanism or a transformation.
+        action: A mechanism, a transformation, or a table-wide stage.
         share: A mechanism's part of the pipeline's epsilon: a fraction, or a `Share`.
     """
 
     name: str
-    action: Mechanism | Transformation
+    action: Mechanism | Transformation | TableAction
     share: Share | Fraction | None = attrs.field(default=None, converter=_optional_share)
 
     def __attrs_post_init__(self) -> None:
-        if not isinstance(self.action, Mechanism | Transformation):
+        if isinstance(self.action, TableAction):
+            if self.action.takes_share != (self.share is not None):
+                wanted = "needs a" if self.action.takes_share else "takes no"
+                raise ValueError(f"Stage {self.name!r} {wanted} share of epsilon.")
+        elif not isinstance(self.action, Mechanism | Transformation):
             raise TypeError(f"Stage {self.name!r} needs a Mechanism or Transformation instance.")
         if isinstance(self.action, Mechanism) and self.share is None:
             raise ValueError(f"Stage {self.name!r} is a mechanism. Give it a share of epsilon.")

@@ -13,7 +13,7 @@ import pluggy
 if TYPE_CHECKING:
     from subsetdp._data.rows import Engine
     from subsetdp._parts.property import Property
-    from subsetdp._parts.recipes import Method, Statistic
+    from subsetdp._parts.recipes import Method, Statistic, TableMethod
     from subsetdp._parts.stages import Context, Mechanism, Stage
 
 hookspec = pluggy.HookspecMarker("subsetdp")
@@ -42,6 +42,15 @@ def subsetdp_mechanisms() -> Mapping[str, Callable[..., Mechanism]]:
 @hookspec
 def subsetdp_methods() -> Mapping[str, Method | Callable[[Context], list[Stage]]]:
     """Return methods by name. A function that gives the stages is short for `Method(function)`."""
+    raise NotImplementedError
+
+
+@hookspec
+def subsetdp_table_methods() -> Mapping[str, TableMethod]:
+    """Return, by the name of a method, how it works on all of a table's groups at once.
+
+    A method that has none runs in each group on its own, by way of "capped" if caps are left out.
+    """
     raise NotImplementedError
 
 

@@ -26,6 +26,7 @@ KINDS = {
     "statistic": "subsetdp_statistics",
     "mechanism": "subsetdp_mechanisms",
     "method": "subsetdp_methods",
+    "table method": "subsetdp_table_methods",
     "engine": "subsetdp_engines",
 }
 

@@ -2,33 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, Literal
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias
 
 from subsetdp._arguments import Number
 from subsetdp._budget.accountant import Accountant
 from subsetdp._data.frames import can_hold, frame_like
 from subsetdp._data.labels import label_of
+from subsetdp._parts.both import bars_of
+from subsetdp._parts.intervals import Interval
 from subsetdp._parts.release import Release
-from subsetdp._query.query import Asked, Query
+from subsetdp._query.query import Query
+from subsetdp._query.several import Several
+from subsetdp._query.statistics import Asked
+
+_Pairs: TypeAlias = Sequence[tuple[Any, Release]]
+_Columns: TypeAlias = dict[str, tuple[list[Any], type | None]]
 
 
 def aggregate(
     data: object,
-    statistic: Asked | Iterable[Number],
+    statistic: Asked | Mapping[str, Any] | Iterable[Number],
     column: str | None = None,
     *,
     epsilon: Number,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     keys: Iterable[Any] | None = None,
     delta: Number | None = None,
     unit: str | None = None,
     per_unit: Literal["mean", "sum"] | None = None,
-    max_rows: int | None = None,
+    max_rows: int | Literal["auto"] | None = None,
     max_groups: int | None = None,
     bounds: tuple[float, float] | None = None,
     resolution: Number | None = None,
     method: str = "auto",
+    weights: Mapping[str, Number] | None = None,
     accountant: Accountant | None = None,
     seed: int | None = None,
     engine: str | None = None,
@@ -36,9 +44,12 @@ def aggregate(
     """Run a `Query`, whose arguments these are, and return a frame with a row for each release.
 
     The frame is of the same kind as `data`, or a dict of lists if that is no pandas, Polars or
-    Arrow frame. Its columns are the key, `statistic`, `value`, the 95% error bar (`low` and `high`,
-    or `rank_low` and `rank_high` if it counts rows), `warnings` and `notes`. The key's column is
-    named as `by`, or `key` if that name is one of the others.
+    Arrow frame. Its columns are the keys, `statistic`, `value`, the 95% error bar (`low` and `high`
+    in the data's unit, `rank_low` and `rank_high` in rows), `warnings` and `notes`. A key's column
+    is named as in `by`, or `key` if that name is one of the others.
+
+    A dict of statistics gives a row for each group instead: the keys; each name, with `_low` and
+    `_high`; `warnings` and `notes`.
     """
     query = Query(
         statistic,
@@ -54,30 +65,79 @@ def aggregate(
         bounds=bounds,
         resolution=resolution,
         method=method,
+        weights=weights,
     )
-    typed = query.keys is not None and can_hold(data, query.keys)
+    build = wide_columns if isinstance(query.statistic, dict) else _long_columns
+    build(query, [])  # Names that clash are refused before the charge.
     pairs = query.run(data, accountant=accountant, seed=seed, engine=engine)
-    columns = _columns([release for _, release in pairs])
-    if by is not None:
-        found = [key if typed else label_of(key) for key, _ in pairs]
-        columns = {"key" if by in columns else by: (found, None if typed else str), **columns}
-    return frame_like(data, columns)
+    return frame_like(data, build(query, pairs, data))
 
 
-def _columns(releases: list[Release]) -> dict[str, tuple[list[Any], type | None]]:
-    bars = [release.interval() for release in releases]
-
-    def ends(side: str, unit: str) -> tuple[list[float | None], type]:
-        return [getattr(bar, side) if bar and bar.unit == unit else None for bar in bars], float
-
-    seeded = ("Seeded: not private.",)
-    return {
+def _long_columns(query: Query, pairs: _Pairs, data: object = None) -> _Columns:
+    releases = [release for _, release in pairs]
+    bars = [bars_of(release) for release in releases]
+    columns: _Columns = {
         "statistic": ([release.statistic for release in releases], str),
         "value": ([release.value for release in releases], float),
-        "low": ends("low", "value"),
-        "high": ends("high", "value"),
-        "rank_low": ends("low", "rows"),
-        "rank_high": ends("high", "rows"),
+        **_ends("", bars, "value"),
+        **_ends("rank_", bars, "rows"),
         "warnings": ([" ".join(release.warnings) for release in releases], str),
-        "notes": ([" ".join(seeded * r.seeded + r.notes) for r in releases], str),
+        "notes": ([" ".join(_notes(release)) for release in releases], str),
     }
+    return _with_keys(query, [key for key, _ in pairs], columns, data)
+
+
+def wide_columns(query: Query, pairs: _Pairs, data: object = None) -> _Columns:
+    """Lay out the releases of a dict of statistics with a row for each group, for `frame_like`."""
+    assert isinstance(query.statistic, dict)
+    names = Several(query.statistic, query.weights).names
+    headings = [f"{name}{end}" for name in names for end in ("", "_low", "_high")]
+    headings += ["warnings", "notes"]
+    if twice := [heading for heading in headings if headings.count(heading) > 1]:
+        raise ValueError(f"Two columns of the result would be called {twice[0]!r}. Rename one.")
+    columns: _Columns = {}
+    for place, name in enumerate(names):
+        releases = [release for _, release in pairs[place :: len(names)]]
+        columns[name] = [release.value for release in releases], float
+        columns |= _ends(f"{name}_", [bars_of(release) for release in releases], "value")
+    rows = [[r for _, r in pairs[i : i + len(names)]] for i in range(0, len(pairs), len(names))]
+    columns["warnings"] = [_said(row, [r.warnings for r in row]) for row in rows], str
+    columns["notes"] = [_said(row, [_notes(r) for r in row]) for row in rows], str
+    return _with_keys(query, [key for key, _ in pairs[:: len(names)]], columns, data)
+
+
+def _ends(prefix: str, bars: list[dict[str, Interval]], unit: str) -> _Columns:
+    return {
+        prefix + side: ([getattr(b[unit], side) if unit in b else None for b in bars], float)
+        for side in ("low", "high")
+    }
+
+
+def _notes(release: Release) -> tuple[str, ...]:
+    return ("Seeded: not private.",) * release.seeded + release.notes
+
+
+def _said(releases: list[Release], texts: list[tuple[str, ...]]) -> str:
+    """Say each thing once, after the names of its statistics unless it holds for all."""
+    owners: dict[str, list[str]] = {}
+    for release, own in zip(releases, texts, strict=True):
+        for text in own:
+            owners.setdefault(text, []).append(release.statistic)
+    return " ".join(
+        text if len(names) >= len(releases) else f"{', '.join(names)}: {text}"
+        for text, names in owners.items()
+    )
+
+
+def _with_keys(query: Query, keys: list[Any], columns: _Columns, data: object) -> _Columns:
+    if query.by is None:
+        return columns
+    names = (query.by,) if isinstance(query.by, str) else query.by
+    found: _Columns = {}
+    for place, name in enumerate(names):
+        parts = [key[place] if isinstance(key, tuple | list) else key for key in keys]
+        typed = query.keys is not None and can_hold(data, parts)
+        while name in columns or name in found:
+            name = "key" if len(names) == 1 and "key" not in columns else f"{name}_key"
+        found[name] = (parts, None) if typed else ([label_of(part) for part in parts], str)
+    return found | columns

@@ -12,8 +12,8 @@ from subsetdp._parts.property import Property
 from subsetdp._parts.recipes import Statistic
 from subsetdp._parts.release import Release
 from subsetdp._plugins.registry import as_property, get_property
-from subsetdp._query.query import Asked, as_statistic
-from subsetdp._run.plan import Plan, public_context
+from subsetdp._query.statistics import Asked, as_statistic
+from subsetdp._run.plan import Ask, Plan, public_context
 from subsetdp._run.source import Source
 
 
@@ -30,7 +30,7 @@ class Options(TypedDict, total=False):
     engine: str | None
     unit: str | None
     per_unit: Literal["mean", "sum"] | None
-    max_rows: int | None
+    max_rows: int | Literal["auto"] | None
 
 
 def _releases(
@@ -47,11 +47,11 @@ def _releases(
     engine: str | None = None,
     unit: str | None = None,
     per_unit: Literal["mean", "sum"] | None = None,
-    max_rows: int | None = None,
+    max_rows: int | Literal["auto"] | None = None,
 ) -> list[Release]:
     source = Source(column=column, unit=unit, per_unit=per_unit, max_rows=max_rows)
     context = public_context("mean", epsilon, bounds, resolution)
-    plan = Plan(as_statistic(asked), source, context, method)
+    plan = Plan([Ask(as_statistic(asked), column)], source, context, method)
     return [release for _, release in plan.run(data, accountant, seed, engine)]
 
 
@@ -69,7 +69,7 @@ def estimate(
     engine: str | None = None,
     unit: str | None = None,
     per_unit: Literal["mean", "sum"] | None = None,
-    max_rows: int | None = None,
+    max_rows: int | Literal["auto"] | None = None,
 ) -> Release:
     """Release a monotone property of a column, epsilon-DP for adding or removing one row.
 
@@ -90,7 +90,8 @@ def estimate(
         engine: Where to compute. By default, where the data already is.
         unit: The column that says whose row it is. The guarantee then covers a whole person.
         per_unit: The one value that a person gives: their "mean" (default) or their "sum".
-        max_rows: Instead, let a person give this many rows, chosen at random.
+        max_rows: Instead, let a person give this many rows, chosen at random. With "auto" all
+            rows count, as in SQL.
     """
     return _releases(
         data,

@@ -2,39 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import attrs
 
 from subsetdp._arguments import Number, as_bounds, as_epsilon
 from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
-from subsetdp._data.grid import Floats
-from subsetdp._parts.property import Property
-from subsetdp._parts.recipes import Statistic
 from subsetdp._parts.release import Release
-from subsetdp._plugins.registry import as_property, get_statistic
-from subsetdp._run.plan import OfProperty, Plan, public_context
-from subsetdp._run.source import Source, as_keys
+from subsetdp._parts.stages import Stage
+from subsetdp._query.several import Several
+from subsetdp._query.statistics import Asked, as_statistic
+from subsetdp._run.plan import Ask, Plan, public_context
+from subsetdp._run.source import Source, as_by, as_keys
 
-Asked: TypeAlias = Statistic | Property | str | Sequence[Number] | Callable[[Floats], float]
+_SOURCE = ("column", "by", "keys", "delta", "unit", "per_unit", "max_rows", "max_groups")
 
 
-def _frozen(asked: Asked | Iterable[Number]) -> Asked:
+def _frozen(asked: Asked | Mapping[str, Any] | Iterable[Number]) -> Asked | dict[str, Any]:
+    if isinstance(asked, Mapping):
+        return dict(asked)
     return tuple(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else asked
-
-
-def as_statistic(asked: Asked) -> Statistic:
-    """Accept a statistic, a property, the name of either, quantile levels or a plain function."""
-    if isinstance(asked, str):
-        asked = get_statistic(asked)
-    elif isinstance(asked, Sequence):
-        asked = get_statistic("quantiles", levels=asked)
-    elif callable(asked) and not isinstance(asked, Property | Statistic):
-        asked = get_statistic("function", function=asked)
-    return asked if isinstance(asked, Statistic) else OfProperty(as_property(asked))
 
 
 def _is_name(_: object, field: attrs.Attribute[Any], name: object) -> None:
@@ -44,47 +34,54 @@ def _is_name(_: object, field: attrs.Attribute[Any], name: object) -> None:
 
 @attrs.frozen
 class Query:
-    """A statistic of a table, in each group if `by` is given. It is checked, and holds no data.
+    """Statistics of a table, in each group if `by` is given. It is checked, and holds no data.
 
     Privacy: (epsilon, delta)-DP for adding or removing a person with all their rows; without a
-    `unit`, each row is a person. A person changes at most `max_groups` groups, each by at most
-    `max_rows` values, and no one else's values. Each group runs with independent noise at epsilon
-    divided by both caps, so group privacy and composition bound the total. Choosing keys takes
-    part of epsilon first, and all of delta, divided by `max_groups` in the same way.
+    `unit`, each row is a person. What is kept of a person depends on no one else. Choosing keys
+    takes part of the budget, and the statistics divide the rest. Each then runs table-wide stages
+    that are private for a whole person, or pipelines in each group at its epsilon over the most
+    values that a person gives.
 
     Attributes:
-        statistic: "count", "sum", "variance", "std", "describe", a `Property`, a plugin's
-            statistic, the name of either, or a list of quantile levels.
+        statistic: "count", "persons", "sum", "variance", "std", "describe", a `Property`, a
+            plugin's statistic, the name of either, a plain function, or a list of quantile levels.
+            Or a dict of several, such as `{"n": "count", "avg": ("mean", "cost")}`.
         column: The values. Leave it out to count a table's rows, or if the data is one column.
-        epsilon: The total privacy loss, however many groups there are.
-        by: The column to group by. It needs `keys` or `delta`.
-        keys: The groups, known without looking at the data. Each gets a release.
-        delta: Choose the keys privately, at this added cost. Small groups are left out.
+        epsilon: The total privacy loss, however many groups and statistics there are.
+        by: The column to group by, or a list of them. It needs `keys` or `delta`.
+        keys: The groups, known without looking at the data; tuples if `by` is a list. Each gets
+            its releases.
+        delta: An added cost. Without `keys` it chooses them privately, and small groups are left
+            out. It also buys Gaussian noise where that is more accurate.
         unit: The column that says whose row it is. Rows without one are dropped.
         per_unit: The one value that a person gives to a group: their "mean" (default) or "sum".
-        max_rows: Instead, let a person give this many rows to a group, chosen at random.
-        max_groups: The most groups that a person is in, chosen at random. Required with both `by`
-            and `unit`.
+        max_rows: Instead, let a person give this many rows to a group, chosen at random. With
+            "auto" all rows count, as in SQL, and the heaviest persons are weighed down.
+        max_groups: The most groups that a person is in, chosen at random. By default, all count.
         bounds: Public limits on the values that persons give.
         resolution: As for `estimate`.
         method: As for `estimate`.
+        weights: Gives some of a dict's statistics more of the budget. Each has 1 by default.
+        stages: Table-wide stages for a single statistic, in place of `default_stages`.
     """
 
-    statistic: Asked = attrs.field(converter=_frozen)
+    statistic: Asked | dict[str, Any] = attrs.field(converter=_frozen)
     column: str | None = attrs.field(default=None, validator=_is_name)
     epsilon: Fraction = attrs.field(converter=as_epsilon, kw_only=True)
-    by: str | None = attrs.field(default=None, validator=_is_name, kw_only=True)
+    by: str | tuple[str, ...] | None = attrs.field(default=None, converter=as_by, kw_only=True)
     keys: tuple[Any, ...] | None = attrs.field(default=None, converter=as_keys, kw_only=True)
     delta: Number | None = attrs.field(default=None, kw_only=True)
     unit: str | None = attrs.field(default=None, validator=_is_name, kw_only=True)
     per_unit: Literal["mean", "sum"] | None = attrs.field(default=None, kw_only=True)
-    max_rows: int | None = attrs.field(default=None, kw_only=True)
+    max_rows: int | Literal["auto"] | None = attrs.field(default=None, kw_only=True)
     max_groups: int | None = attrs.field(default=None, kw_only=True)
     bounds: tuple[float, float] | None = attrs.field(
         default=None, converter=as_bounds, kw_only=True
     )
     resolution: Number | None = attrs.field(default=None, kw_only=True)
     method: str = attrs.field(default="auto", kw_only=True)
+    weights: Mapping[str, Number] | None = attrs.field(default=None, kw_only=True)
+    stages: Sequence[Stage] | None = attrs.field(default=None, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
         self._plan()
@@ -92,7 +89,12 @@ class Query:
     @property
     def cost(self) -> Budget:
         """What one run is charged."""
-        return self._plan().cost
+        return Budget(self.epsilon, self.delta or 0)
+
+    @property
+    def default_stages(self) -> list[Stage]:
+        """The method's table-wide stages for the first statistic. Empty if groups run alone."""
+        return list(attrs.evolve(self, stages=None)._plan()[0].tasks[0].table or ())
 
     def run(
         self,
@@ -106,11 +108,24 @@ class Query:
 
         Listed keys come back as given. Chosen ones come back as sorted text, since a column's type
         may depend on its rows. The key is None for rows without one, and if there is no `by`.
-        "describe" gives several pairs for each key, and so do levels, in increasing order.
+        "describe" gives several pairs for each key, and so do levels, in increasing order, and a
+        dict, whose names become the releases' `statistic`.
         """
-        return self._plan().run(data, accountant, seed, engine)
+        plan, several = self._plan()
+        pairs = plan.run(data, accountant, seed, engine)
+        return several.finish(pairs) if several else pairs
 
-    def _plan(self) -> Plan:
-        source = Source(**{name: getattr(self, name) for name in attrs.fields_dict(Source)})
+    def _plan(self) -> tuple[Plan, Several | None]:
+        source = Source(**{name: getattr(self, name) for name in _SOURCE})
         context = public_context("mean", self.epsilon, self.bounds, self.resolution)
-        return Plan(as_statistic(self.statistic), source, context, self.method)
+        if self.stages is not None and (isinstance(self.statistic, dict) or not source.is_split):
+            raise ValueError("stages are for one statistic with by or unit. Or use a Pipeline.")
+        if not isinstance(self.statistic, dict):
+            if self.weights is not None:
+                raise ValueError("weights divide the budget among a dict of statistics. Give one.")
+            ask = Ask(as_statistic(self.statistic), self.column, table=self.stages)
+            return Plan([ask], source, context, self.method), None
+        if self.column is not None:
+            raise ValueError('Name each column in the dict, as in {"avg": ("mean", "cost")}.')
+        several = Several(self.statistic, self.weights)
+        return Plan(several.asks, source, context, self.method), several

@@ -11,10 +11,18 @@ from subsetdp._budget.amounts import Budget
 from subsetdp._data.column import Column
 from subsetdp._parts.recipes import Part
 from subsetdp._parts.release import Release, Step
-from subsetdp._parts.stages import Context, Mechanism, Share, Stage, Transformation, check_order
+from subsetdp._parts.stages import (
+    Context,
+    Mechanism,
+    Share,
+    Stage,
+    TableAction,
+    Transformation,
+    check_order,
+)
 from subsetdp._run.session import Run
 
-_NOT_STEP_OUTPUTS = {"warning", "note", "error_bar", "error_bars"}
+NOT_STEP_OUTPUTS = {"warning", "note", "error_bar", "error_bars", "releases"}
 
 
 def free_share(stages: Iterable[Stage]) -> Fraction:
@@ -22,14 +30,18 @@ def free_share(stages: Iterable[Stage]) -> Fraction:
     return 1 - sum((s.share for s in stages if isinstance(s.share, Fraction)), Fraction(0))
 
 
-def check(part: Part) -> None:
+def check(part: Part, *, table: bool = False) -> None:
     """Refuse stages that could not run, or could overspend, whatever the rows."""
     stages, epsilon = part.stages, part.context.epsilon
     if not all(isinstance(stage, Stage) for stage in stages):
         raise TypeError("Wrap each part of a pipeline as Stage(name, action, share).")
     if len({stage.name for stage in stages}) < len(stages):
         raise ValueError("Two stages have the same name. Rename one.")
-    if not stages or not isinstance(stages[-1].action, Mechanism):
+    for stage in stages:
+        if isinstance(stage.action, TableAction) != table:
+            made, used = ("a column", "a table") if table else ("a table", "a column")
+            raise TypeError(f"Stage {stage.name!r} is made for {made}, and cannot run on {used}.")
+    if not stages or isinstance(stages[-1].action, Transformation):
         raise ValueError("A pipeline must end with a mechanism, whose output is the estimate.")
     free = free_share(stages)
     if free < 0 or (free == 0 and any(isinstance(s.share, Share) for s in stages)):
@@ -71,11 +83,12 @@ def execute(part: Part, method: str, column: Column, run: Run) -> list[Release]:
             epsilon = public.epsilon * (stage.share or 0)
         if not epsilon:
             continue
+        assert isinstance(stage.action, Mechanism)
         cost = stage.action.cost(epsilon)
         draw = run.draw(stage.name, stage.action.law(column, epsilon, context), cost)
         outputs = stage.action.interpret(draw, epsilon, context)
         noisy = {**noisy, **outputs}
-        shown = {key: item for key, item in outputs.items() if key not in _NOT_STEP_OUTPUTS}
+        shown = {key: item for key, item in outputs.items() if key not in NOT_STEP_OUTPUTS}
         steps.append(Step(stage.name, cost.epsilon, shown))
         for kind, texts in messages.items():
             if outputs.get(kind) and outputs[kind] not in texts:

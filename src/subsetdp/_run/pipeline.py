@@ -18,8 +18,9 @@ from subsetdp._parts.release import Release
 from subsetdp._parts.stages import Context, Mechanism, Share, Stage, Transformation
 from subsetdp._plugins.registry import as_property, get_method
 from subsetdp._run.execute import check, free_share
-from subsetdp._run.plan import OfProperty, Plan, public_context
+from subsetdp._run.plan import Ask, Plan, public_context
 from subsetdp._run.source import Source
+from subsetdp._run.task import OfProperty
 
 
 def _as_stages(stages: Iterable[Stage]) -> tuple[Stage, ...]:
@@ -100,15 +101,15 @@ class Pipeline:
         engine: str | None = None,
         unit: str | None = None,
         per_unit: Literal["mean", "sum"] | None = None,
-        max_rows: int | None = None,
+        max_rows: int | Literal["auto"] | None = None,
     ) -> Release:
         """Charge `epsilon`, then release an estimate. The keywords are those of `estimate`.
 
         With `max_rows`, the stages run at epsilon divided by it.
         """
         source = Source(column=column, unit=unit, per_unit=per_unit, max_rows=max_rows)
-        statistic = OfProperty(self.prop, self.stages)
-        plan = Plan(statistic, source, as_part(self).context, self.method)
+        ask = Ask(OfProperty(self.prop, self.stages), column)
+        plan = Plan([ask], source, as_part(self).context, self.method)
         return plan.run(data, accountant, seed, engine)[0][1]
 
     def __str__(self) -> str:

@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 import attrs
 
-from subsetdp._arguments import Number, as_bounds, as_epsilon, as_resolution, show
+from subsetdp._arguments import Number, as_bounds, as_epsilon, as_resolution
 from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
-from subsetdp._data.column import Column
-from subsetdp._data.groups import Groups, Label
-from subsetdp._data.labels import label_of
-from subsetdp._data.rows import Rows
+from subsetdp._data.groups import Label
 from subsetdp._parts.property import Property
-from subsetdp._parts.recipes import Method, Part, Statistic
+from subsetdp._parts.recipes import Statistic
 from subsetdp._parts.release import Release
 from subsetdp._parts.stages import Context, Stage
-from subsetdp._plugins.registry import as_property, get_method
-from subsetdp._run.execute import check, execute
-from subsetdp._run.keys import KeySelection
-from subsetdp._run.session import Run, session
+from subsetdp._plugins.registry import as_property
+from subsetdp._run.keys import choose_keys
+from subsetdp._run.opening import opened
+from subsetdp._run.session import session
 from subsetdp._run.source import Source
+from subsetdp._run.task import Task
+
+# Parts of epsilon for choosing keys. A total is useful in far smaller groups than other statistics
+# are, so it keeps more keys. Under the caller's caps, it is a count that gets the larger part.
+_KEYS_UNDER_CAPS = Fraction(1, 5), Fraction(1, 2)
+_KEYS = Fraction(2, 5), Fraction(11, 20)
+_GAUSSIAN = Fraction(1, 10)  # Of delta, where keys are chosen too. Noise grows slowly as it falls.
 
 
 def public_context(
@@ -37,124 +41,109 @@ def public_context(
 
 
 @attrs.frozen
-class OfProperty(Statistic):
-    """A property as a statistic: by these stages, or else by the method's."""
+class Ask:
+    """One statistic of a plan.
 
-    prop: Property
-    stages: Sequence[Stage] | None = None
+    Attributes:
+        statistic: What to release.
+        column: Its values.
+        weight: Its part of the budget, relative to the others'.
+        table: Table-wide stages to use in place of the method's.
+    """
 
-    @property
-    def name(self) -> str:
-        """The property's."""
-        return self.prop.name
-
-    def parts(self, context: Context, method: Method) -> list[Part]:
-        """Plan one pipeline."""
-        context = attrs.evolve(context, prop=self.prop)
-        return [Part(self.stages or method.plan(context), context)]
-
-    def finish(self, releases: list[Release]) -> list[Release]:
-        """Take the first, if the last stage gave several."""
-        return releases[:1]
+    statistic: Statistic
+    column: Any = None
+    weight: Fraction = Fraction(1)
+    table: Sequence[Stage] | None = None
 
 
-@attrs.frozen
 class Plan:
     """Everything about a release that is known without data. Making one checks all of it.
 
     Privacy: see `Query`.
+
+    Attributes:
+        cost: What one run is charged.
+        tasks: What will run for each thing asked.
     """
 
-    statistic: Statistic
-    source: Source
-    context: Context
-    method: str
-    _parts: list[Part] = attrs.field(init=False)
-
-    @_parts.default
-    def _plan(self) -> list[Part]:
-        statistic, source = self.statistic, self.source
-        if source.column is None and statistic.needs_values and source.is_split:
-            raise ValueError("Name the column of values. Only a count can do without one.")
-        fixed = isinstance(statistic, OfProperty) and statistic.stages
-        method = Method(list) if fixed else get_method(self.method)  # type: ignore[arg-type]
-        parts = statistic.parts(attrs.evolve(self.context, epsilon=self._each_epsilon), method)
-        if len({part.name for part in parts}) < len(parts):
-            raise ValueError(f"Two parts of {statistic.name} have the same name. Rename one.")
-        if sum(part.context.epsilon for part in parts) > self._each_epsilon:
-            raise ValueError(f"The parts of {statistic.name} spend more than its epsilon.")
-        for part in parts:
-            check(part)
-        return parts
-
-    @property
-    def cost(self) -> Budget:
-        """What one run is charged."""
-        return Budget(self.context.epsilon, self.source.failure)
+    def __init__(self, asks: Sequence[Ask], source: Source, context: Context, method: str) -> None:
+        self.cost, self._source = Budget(context.epsilon, source.failure), source
+        self._keys, gaussian = Budget(), source.failure
+        if source.by is not None and source.keys is None:
+            only = asks[0].statistic if len(asks) == 1 else None
+            if only and source.groups_each:
+                share = _KEYS_UNDER_CAPS[not only.needs_values]
+            else:
+                share = _KEYS[bool(only and only.additive)]
+            gaussian *= 0 if source.groups_each else _GAUSSIAN
+            self._keys = Budget(context.epsilon * share, source.failure - gaussian)
+        left, weights = context.epsilon - self._keys.epsilon, sum(ask.weight for ask in asks)
+        self._costs = [Budget(left * a.weight / weights, gaussian / len(asks)) for a in asks]
+        self.tasks = [
+            Task(
+                ask.statistic,
+                attrs.evolve(source, column=ask.column),
+                attrs.evolve(context, epsilon=cost.epsilon),
+                method,
+                cost.delta,
+                ask.table,
+            )
+            for ask, cost in zip(asks, self._costs, strict=True)
+        ]
 
     def run(
         self, data: object, accountant: Accountant | None, seed: int | None, engine: str | None
     ) -> list[tuple[Any, Release]]:
-        """Charge `cost`, then return (key, release) pairs."""
-        counting = not self.statistic.needs_values
-        opener = functools.partial(self.source.open, data, engine, counting=counting)
-        with session(opener, self.cost, self._label, accountant, seed) as (groups, run):
-            keys: Iterable[Any] = self.source.keys or [None]
-            notes = self.source.notes(counting=counting)
-            if self.source.delta is not None:
-                keys, note = self._choose_keys(groups, run)
-                notes += (note,)
-            results = self._each_group(groups, [label_of(key) for key in keys], run)
-        return [
-            (
-                key,
-                attrs.evolve(release, statistic=name, cost=self.cost, notes=notes + release.notes),
-            )
-            for key, releases in zip(keys, results, strict=True)
-            for name, release in zip(self.statistic.outputs, releases, strict=True)
-        ]
+        """Charge `cost`, then return (key, release) pairs: by key, and then in the order asked."""
+        source, tasks = self._source, self.tasks
+        sources = [task.source for task in tasks] + [self._key_source()] * bool(self._keys.delta)
+        counting = not all(task.statistic.needs_values for task in tasks)
+        opener = functools.partial(opened, data, sources, engine, counting=counting)
+        with session(opener, self.cost, self._label(), accountant, seed) as (tables, run):
+            keys: Sequence[Any] = source.keys or [None]
+            labels: Sequence[Label] = source.labels or [None]
+            chosen: tuple[str, ...] = ()
+            if self._keys.delta:
+                labels, note = choose_keys(tables[-1], self._keys, source.groups_each, run)
+                keys = [source.key_of(label) for label in labels]
+                chosen = (note.format("rows" if source.unit is None else "persons"),)
+            results = []
+            for number, (task, cost) in enumerate(zip(tasks, self._costs, strict=True)):
+                own = run
+                if len(tasks) > 1:
+                    own = run.branch(str(number), run.allowance.allocate(cost, _named(task)))
+                results.append(task.run(tables[number], labels, own))
+            said = [(task.statistic.outputs, task.notes + chosen, task.warnings) for task in tasks]
+            return [
+                (
+                    key,
+                    attrs.evolve(
+                        release,
+                        statistic=name,
+                        cost=self.cost,
+                        notes=notes + release.notes,
+                        warnings=warnings + release.warnings,
+                    ),
+                )
+                for key, *found in zip(keys, *results, strict=True)
+                for (outputs, notes, warnings), releases in zip(said, found, strict=True)
+                for name, release in zip(outputs, releases, strict=True)
+            ]
 
-    @property
-    def _key_epsilon(self) -> Fraction:
-        """A count is useful in far smaller groups than other statistics, so it keeps more keys."""
-        if self.source.delta is None:
-            return Fraction(0)
-        return self.context.epsilon / (5 if self.statistic.needs_values else 2)
+    def _key_source(self) -> Source:
+        """Choose keys among all rows, or for a single statistic among those that have a value."""
+        first = self.tasks[0].source
+        if len(self.tasks) > 1:
+            first = attrs.evolve(first, column=None)
+        return first if first.groups_each else first.one_value_each()
 
-    @property
-    def _each_epsilon(self) -> Fraction:
-        return (self.context.epsilon - self._key_epsilon) / self.source.values_each
-
-    @property
     def _label(self) -> str:
-        parts = {"of": self.source.column, "by": self.source.by, "per": self.source.unit}
+        parts = {"by": self._source.by, "per": self._source.unit}
         named = (f"{word} {name!r}" for word, name in parts.items() if name is not None)
-        return " ".join([self.statistic.name, *named, f"({self.method})"])
+        return " ".join([", ".join(map(_named, self.tasks)), *named, f"({self.tasks[0].method})"])
 
-    def _choose_keys(self, groups: Groups, run: Run) -> tuple[list[Label], str]:
-        each, delta = self.source.groups_each, self.source.failure
-        selection = KeySelection(self._key_epsilon / each, delta / each)
-        return run.draw("keys", selection.law(groups), Budget(self._key_epsilon, delta)), (
-            f"Keys were chosen privately, for epsilon={show(self._key_epsilon)}. Groups of "
-            f"under about {selection.threshold:,} "
-            f"{'rows' if self.source.unit is None else 'persons'} are left out."
-        )
 
-    def _each_group(self, groups: Groups, labels: list[Label], run: Run) -> list[list[Release]]:
-        runs = dict.fromkeys(labels, run)
-        if self.source.is_split:
-            # What one person can lose in all their groups is paid. Each group may spend its part.
-            paid = run.allowance.allocate(self.context.epsilon - self._key_epsilon, "groups")
-            allowance_of = paid.parallel(self._each_epsilon, "each group")
-            # Opened here, so that the record's order is the keys' and not the engine's.
-            streams = run.branch("groups")
-            runs = {g: streams.branch(repr(g), allowance_of(repr(g))) for g in labels}
-
-        def work(label: Label, rows: Rows) -> list[Release]:
-            column, releases = Column.of(rows), []
-            for part in self._parts:
-                own = runs[label].branch(part.name) if part.name else runs[label]
-                releases += execute(part, self.method, column, own)
-            return self.statistic.finish(releases)
-
-        return groups.map(labels, work)
+def _named(task: Task) -> str:
+    column = task.source.column
+    return task.statistic.name + ("" if column is None else f" of {column!r}")

@@ -2,50 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
 import numbers
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import attrs
 
 from subsetdp._arguments import Number, positive
 from subsetdp._budget.amounts import Budget
-from subsetdp._data.frames import as_frame, one_column
-from subsetdp._data.groups import Grouping, GroupingEngine, Groups, Label
-from subsetdp._data.labels import label_of
-from subsetdp._data.memory import in_memory
-from subsetdp._data.rows import Engine, Rows
-from subsetdp._data.values import sorted_rows
-from subsetdp._plugins.registry import registry
+from subsetdp._data.groups import NO_CAP, Grouping, Label
+from subsetdp._data.labels import join_labels, label_of, split_label
 from subsetdp._run.keys import MOST_GROUPS
-
-_T = TypeVar("_T")
-
-
-def find_engine(data: object, name: str | None) -> Engine | None:
-    """Return the named engine, or the default for this kind of data. None means NumPy."""
-    if name is None and (isinstance(data, list | tuple) or type(data).__module__ == "numpy"):
-        return None
-    for candidate in registry().names("engine") if name is None else [name]:
-        engine = registry().make("engine", candidate, Engine, {})  # type: ignore[type-abstract]
-        if name is not None or engine.accepts(data):
-            return engine
-    return None
-
-
-@attrs.frozen
-class _OneGroup(Groups):
-    """A column, as a table of one group whose rows are its persons."""
-
-    rows: Rows
-
-    def sizes(self, least: int) -> Iterable[tuple[Label, int]]:
-        return [(None, self.rows.count())] if self.rows.count() >= least else []
-
-    def map(self, labels: Sequence[Label], work: Callable[[Label, Rows], _T]) -> list[_T]:
-        return [work(label, self.rows) for label in labels]
 
 
 def as_keys(keys: Iterable[Any] | None) -> tuple[Any, ...] | None:
@@ -57,19 +25,29 @@ def as_keys(keys: Iterable[Any] | None) -> tuple[Any, ...] | None:
     listed = tuple(key for key, _ in zip(keys, range(MOST_GROUPS + 1), strict=False))
     if not 0 < len(listed) <= MOST_GROUPS:
         raise ValueError(f"keys must list between 1 and {MOST_GROUPS:,} groups.")
-    seen = set()
-    for key in listed:
-        if (label := label_of(key)) in seen:
-            raise ValueError(f"keys names the group {key!r} twice. List each once.")
-        seen.add(label)
     return listed
 
 
 def _is_cap(_: object, field: attrs.Attribute[Any], cap: Any) -> None:
+    if field.name == "max_rows" and isinstance(cap, str) and cap == "auto":
+        return
     if isinstance(cap, bool) or not isinstance(cap, numbers.Integral | None):
-        raise TypeError(f"{field.name} must be a whole number, not {type(cap).__name__}.")
+        auto = " or 'auto'" * (field.name == "max_rows")
+        raise TypeError(f"{field.name} must be a whole number{auto}, not {cap!r}.")
     if cap is not None and not 1 <= int(cap) < 2**31:
         raise ValueError(f"{field.name} must be at least 1 and below 2**31, not {cap}.")
+
+
+def as_by(by: str | Iterable[str] | None) -> str | tuple[str, ...] | None:
+    """Check the name, or the list of names, to group by."""
+    if by is None or isinstance(by, str):
+        return by
+    names = tuple(by) if isinstance(by, list | tuple) else ()
+    if not names or not all(isinstance(name, str) for name in names):
+        raise TypeError(f"by must be one column's name or a list of names, not {by!r}.")
+    if len(set(names)) < len(names):
+        raise ValueError("by names a column twice. List each once.")
+    return names
 
 
 @attrs.frozen(kw_only=True)
@@ -77,21 +55,44 @@ class Source:
     """The arguments that say how data is read, checked without any. `Query` explains each."""
 
     column: Any = None
-    by: str | None = None
+    by: str | tuple[str, ...] | None = attrs.field(default=None, converter=as_by)
     keys: tuple[Any, ...] | None = attrs.field(default=None, converter=as_keys)
     delta: Number | None = None
     unit: str | None = None
     per_unit: Literal["mean", "sum"] | None = None
-    max_rows: int | None = attrs.field(default=None, validator=_is_cap)
+    max_rows: int | Literal["auto"] | None = attrs.field(default=None, validator=_is_cap)
     max_groups: int | None = attrs.field(default=None, validator=_is_cap)
+    labels: tuple[Label, ...] | None = attrs.field(init=False)
+
+    @labels.default
+    def _listed(self) -> tuple[Label, ...] | None:
+        if self.keys is None:
+            return None
+        labels: dict[Label, None] = {}
+        for key in self.keys:
+            parts = key if isinstance(self.by, tuple) and isinstance(key, tuple | list) else [key]
+            if len(parts) != max(len(self.names), 1):
+                raise ValueError(
+                    f"by has {len(self.names)} columns, so each of keys must be a tuple that "
+                    f"long, which {key!r} is not."
+                )
+            if (label := join_labels([label_of(part) for part in parts])) in labels:
+                raise ValueError(f"keys names the group {key!r} twice. List each once.")
+            labels[label] = None
+        return tuple(labels)
 
     def __attrs_post_init__(self) -> None:
-        for field in ("column", "by", "unit") if self.is_split else ():
+        for field in ("column", "unit") if self.is_split else ():
             if not isinstance(name := getattr(self, field), str | None):
                 raise TypeError(f"{field} must be one column's name, not {type(name).__name__}.")
         self._check_groups()
         self._check_unit()
         _ = self.failure
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The columns of keys."""
+        return (self.by,) if isinstance(self.by, str) else self.by or ()
 
     @property
     def is_split(self) -> bool:
@@ -104,44 +105,35 @@ class Source:
         return Budget(0, 0 if self.delta is None else positive(self.delta, "delta")).delta
 
     @property
-    def groups_each(self) -> int:
-        """The most groups that one person is in."""
-        return min(int(self.max_groups or 1), len(self.keys) if self.keys else MOST_GROUPS)
+    def groups_each(self) -> int | None:
+        """The most groups that one person is in, if the arguments set a limit."""
+        if self.unit is None or self.by is None:
+            return 1
+        most = len(self.keys) if self.keys else MOST_GROUPS
+        return None if self.max_groups is None else min(int(self.max_groups), most)
 
     @property
-    def values_each(self) -> int:
-        """The most values that one person gives, in all groups together."""
+    def values_each(self) -> int | None:
+        """The most values that one person gives in all, if the arguments set a limit."""
+        if self.groups_each is None or self.max_rows == "auto":
+            return None
         return self.groups_each * int(self.max_rows or 1)
 
-    @contextlib.contextmanager
-    def open(
-        self, data: Any, engine_name: str | None, salt: int, *, counting: bool
-    ) -> Iterator[Groups]:
-        """Read the data as groups. If `counting`, a table needs no column."""
-        engine = find_engine(data, engine_name)
-        is_table = isinstance(engine, GroupingEngine) or isinstance(data, Mapping)
-        whole_rows = counting and self.column is None and (is_table or as_frame(data) is not None)
-        if not (self.is_split or whole_rows):
-            if engine is None:
-                yield _OneGroup(sorted_rows(one_column(data, self.column)))
-            else:
-                with engine.open(data, self.column) as rows:
-                    yield _OneGroup(rows)
-        elif engine is None:
-            yield in_memory(data, [self._grouping(salt)])[0]
-        elif isinstance(engine, GroupingEngine):
-            with engine.open_groups(data, self._grouping(salt)) as groups:
-                yield groups
-        else:
-            raise ValueError(
-                f"{type(engine).__name__} opens single columns only. Choose another engine."
-            )
+    def key_of(self, label: Label) -> Any:
+        """Turn a chosen label into the key that the caller sees."""
+        return split_label(label, len(self.by)) if isinstance(self.by, tuple) else label
+
+    def one_value_each(self) -> Source:
+        """Read the same persons and groups, with one value from a person in a group."""
+        return attrs.evolve(self, max_rows=None)
 
     def notes(self, *, counting: bool) -> tuple[str, ...]:
         """Say what each person gives."""
         notes = []
         if self.unit is not None:
-            if self.max_rows:
+            if self.max_rows == "auto":
+                gives = "all their rows"
+            elif self.max_rows:
                 gives = f"at most {self.max_rows} of their rows, chosen at random"
             elif counting:
                 gives = "1 to the count"
@@ -155,25 +147,27 @@ class Source:
             )
         return tuple(notes)
 
-    def _grouping(self, salt: int) -> Grouping:
+    def grouping(self, salt: int) -> Grouping:
+        """Tell an engine how to form the groups."""
         return Grouping(
             column=self.column,
-            by=self.by,
-            labels=None if self.keys is None else tuple(map(label_of, self.keys)),
+            by=self.names[0] if self.names else None,
+            also_by=self.names[1:],
+            labels=self.labels,
             unit=self.unit,
             per_unit="rows" if self.max_rows else self.per_unit or "mean",
-            max_rows=int(self.max_rows or 1),
-            max_groups=self.groups_each,
+            max_rows=NO_CAP if self.max_rows == "auto" else int(self.max_rows or 1),
+            max_groups=self.groups_each or NO_CAP,
             salt=salt,
         )
 
     def _check_groups(self) -> None:
         if self.by is None and not (self.keys is None and self.delta is None):
             raise ValueError("keys and delta choose groups. Name the column to group on with by.")
-        if self.by is not None and (self.keys is None) == (self.delta is None):
+        if self.by is not None and self.keys is None and self.delta is None:
             raise ValueError(
                 "Which groups exist is private, so by needs either keys (a list that is known "
-                "without the data) or delta (such as 1e-6, to choose them privately), not both."
+                "without the data) or delta (such as 1e-6, to choose them privately)."
             )
 
     def _check_unit(self) -> None:
@@ -182,7 +176,7 @@ class Source:
                 if getattr(self, name) is not None:
                     raise ValueError(f"{name} is about persons. Name their column with unit.")
             return
-        if self.unit == self.by:
+        if self.unit in self.names:
             raise ValueError("by and unit are one column, so each group would be one person.")
         if self.per_unit not in (None, "mean", "sum"):
             raise ValueError(f"per_unit must be 'mean' or 'sum', not {self.per_unit!r}.")
@@ -190,8 +184,3 @@ class Source:
             raise ValueError("Give per_unit for one value a person, or max_rows, but not both.")
         if self.by is None and self.max_groups is not None:
             raise ValueError("max_groups is about groups. Name the column to group on with by.")
-        if self.by is not None and self.max_groups is None:
-            raise ValueError(
-                "With by and unit, give max_groups: the most groups that one person may be in. "
-                "Each group's epsilon is divided by it."
-            )

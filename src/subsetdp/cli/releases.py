@@ -9,7 +9,7 @@ import click
 
 import subsetdp as sdp
 from subsetdp._parts.recipes import Statistic
-from subsetdp._run.source import find_engine
+from subsetdp._run.opening import find_engine
 from subsetdp.cli import options, output
 from subsetdp.cli.keys import match_keys
 from subsetdp.cli.progress import progress_bar

@@ -16,7 +16,7 @@ from subsetdp._plugins.registry import (
     get_statistic,
     registry,
 )
-from subsetdp._query.query import as_statistic
+from subsetdp._query.statistics import as_statistic
 from subsetdp._run.pipeline import Pipeline, compose
 from subsetdp._run.plan import public_context
 from subsetdp.testing._property import check_property

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -128,7 +128,7 @@ def _watch(pipeline: Pipeline, rows: Dataset, draws: dict[str, Any], seed: int) 
             stage,
             action=_WatchedMechanism(stage.name, stage.action, run)
             if isinstance(stage.action, Mechanism)
-            else _WatchedTransformation(stage.name, stage.action, run),
+            else _WatchedTransformation(stage.name, cast("Transformation", stage.action), run),
         )
         for stage in pipeline.stages
     ]

@@ -1,0 +1,254 @@
+"""Choose how much one person may give, so that only a few persons give more."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from subsetdp.authoring import (
+    Choice,
+    Context,
+    Floats,
+    Independent,
+    Law,
+    Pool,
+    Share,
+    TableMechanism,
+    Terms,
+)
+from subsetdp_bundled.auto.centre import Magnitude
+from subsetdp_bundled.pooled.search import nonzero
+from subsetdp_bundled.pooled.sizing import When, always, persons, share, strength
+
+_LARGEST = 1e280  # Keeps a cap, and noise of its scale, finite.
+_OCTAVES = np.concatenate([np.arange(-2, 6, 1 / 12), np.arange(6, 14, 1 / 4), np.arange(14, 200)])
+_SPACING = np.gradient(_OCTAVES)
+
+# The prior on a cap falls as a power of it. A steeper one overshoots a hard edge less, but needs
+# more persons to push against it. From `_STEEP` octaves on it falls gently, to reach far persons.
+_POWERS, _STEEP, _GENTLE = (3.0, 14.0), 6.5, 0.5
+_POWER_A_NAT = 2.0  # The power, over the nats by which the spared persons push.
+_MOST_SPARED = 0.15  # Of all persons.
+_TAILS = 0.1, 1.5  # Limits on how far past a cap its persons are taken to lie, in caps.
+
+
+@attrs.frozen
+class Measure:
+    """What is capped: the norm of each person's terms, about the groups' centres so far.
+
+    Attributes:
+        name: Begins the names of the outputs.
+        kind: As for `Terms`.
+        norm: How a person's terms are added up.
+    """
+
+    name: str
+    kind: Literal["values", "sum"]
+    norm: Literal["l1", "l2"] = "l1"
+
+    def terms(self, context: Context) -> Terms:
+        """Give the terms."""
+        if self.kind == "values":
+            return Terms("values")
+        return Terms("sum", context.noisy.get("centres"), context.noisy.get("scales"))
+
+    def limits(self, context: Context) -> tuple[float, float]:
+        """Bound a norm that is not zero, from public parameters."""
+        most = context.layout.values_each
+        if self.kind == "values":
+            return 1.0, float(most or 2**24)
+        if most and context.bounds and not {"centres", "scales"} & context.noisy.keys():
+            return 1e-280, min(max(most * max(map(abs, context.bounds)), 2e-280), _LARGEST)
+        return 1e-280, _LARGEST
+
+
+@attrs.frozen
+class Level(TableMechanism):
+    """Release a typical person's norm, within a factor of 2.
+
+    Privacy: that of `Magnitude`, as a person is one norm.
+    """
+
+    measure: Measure
+
+    @property
+    def gives(self) -> tuple[str, ...]:
+        """The level."""
+        return (f"{self.measure.name} level",)
+
+    def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
+        """Weigh windows of norms."""
+        norms = nonzero(pool.norms(self.measure.terms(context)))
+        return Magnitude().law(norms, epsilon, self._within(context))
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Give the window's middle."""
+        return {
+            self.gives[0]: Magnitude().interpret(draw, epsilon, self._within(context))["centre"]
+        }
+
+    def _within(self, context: Context) -> Context:
+        return attrs.evolve(context, bounds=self.measure.limits(context))
+
+
+def spared(factor: float, context: Context) -> float:
+    """Say how many persons a cap should leave beyond it.
+
+    Raising a cap by 1 adds 1/epsilon of noise to each group, and takes 1 of bias from each person
+    beyond it. So the two balance at about the number of groups over epsilon.
+    """
+    balanced = factor * len(context.layout.open) / float(context.remaining)
+    return min(balanced, _MOST_SPARED * persons(context))
+
+
+def cap_share(factor: float, least: float, most: float, when: When = always) -> Share:
+    """Give a cap enough that the persons whom it spares, and all persons, outweigh its prior."""
+
+    def wanted(context: Context) -> float:
+        return max(2 / (spared(factor, context) * float(context.epsilon)), 50 / strength(context))
+
+    return share("less with more groups and persons", wanted, least, most, when)
+
+
+@attrs.frozen
+class _Ladder:
+    """Candidates for a cap, upwards from a level, and the prior on them."""
+
+    level: float
+    spare: float
+    epsilon: float
+    count: float
+
+    @property
+    def power(self) -> float:
+        return float(np.clip(_POWER_A_NAT * self.spare * self.epsilon, *_POWERS))
+
+    def points(self) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.minimum(self.level * 2**_OCTAVES, _LARGEST)
+
+    def masses(self) -> Floats:
+        steep = np.clip(np.maximum(_OCTAVES, _OCTAVES / 10), None, _STEEP)
+        fall = self.power * steep + _GENTLE * np.maximum(_OCTAVES - _STEEP, 0)
+        return np.asarray(_SPACING * 2**-fall)
+
+    def law(self, masses: Floats, beyond: Any, epsilon: Fraction) -> Choice:
+        return Choice(masses.tolist(), np.maximum(beyond - int(self.spare), 0).tolist(), epsilon)
+
+    def excess(self, cap: float) -> tuple[float, float]:
+        """Guess how many persons lie beyond a cap and how far, in caps, from a Pareto tail."""
+        beyond = max(self.spare, self.power / (3 * self.epsilon))
+        fall = math.log(max(self.count / (2 * beyond), 1.5))
+        slope = math.log(max(cap / self.level, 1.01)) / fall
+        return beyond, float(np.clip(slope / max(1 - slope / 2, 0.1), *_TAILS))
+
+
+@attrs.frozen
+class Cap(TableMechanism):
+    """Release a cap on persons' norms, and a guess of the `excess` that lies beyond it.
+
+    Privacy: epsilon-DP. A cap's weight is its prior times exp(-epsilon * k), where k counts the
+    persons beyond it past a public allowance. An added person raises each k by 0 or 1, so lowers
+    each weight, and their total, by a factor between 1 and exp(epsilon).
+
+    Attributes:
+        measure: What is capped. A number of values gets a whole cap.
+        factor: See `spared`.
+    """
+
+    measure: Measure
+    factor: float = 1.0
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The level to start from."""
+        return "count", f"{self.measure.name} level"
+
+    @property
+    def gives(self) -> tuple[str, ...]:
+        """The cap and the excess."""
+        name = self.measure.name + " l2" * (self.measure.norm == "l2")
+        return f"{name} cap", f"{name} excess"
+
+    def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
+        """Weigh the candidates by the persons beyond them."""
+        ladder, points, masses = self._candidates(epsilon, context)
+        norms = pool.norms(self.measure.terms(context), self.measure.norm)
+        norms = norms.clip(0, self.measure.limits(context)[1])
+        return ladder.law(masses, norms.count() - norms.ranks(points)[1], epsilon)
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Give the cap. No one is beyond a public limit."""
+        ladder, points, _ = self._candidates(epsilon, context)
+        cap = float(points[draw])
+        excess = ladder.excess(cap) if cap < self.measure.limits(context)[1] else (0.0, 0.0)
+        return dict(zip(self.gives, (cap, excess), strict=True))
+
+    def _candidates(self, epsilon: Fraction, context: Context) -> tuple[_Ladder, Floats, Floats]:
+        level = context.noisy[self.needs[1]]
+        if self.measure.norm == "l2":
+            level /= min(len(context.layout.open), context.noisy.get("values cap", 16)) ** 0.25
+        ladder = _Ladder(level, spared(self.factor, context), float(epsilon), persons(context))
+        points = ladder.points()
+        if self.measure.kind == "values":
+            points = np.rint(points)
+        points, places = np.unique(points.clip(*self.measure.limits(context)), return_inverse=True)
+        return ladder, points, np.bincount(places, ladder.masses()).astype(np.float64)
+
+
+@attrs.frozen
+class Ends(TableMechanism):
+    """Release `low` and `high`, with a few persons' values beyond each.
+
+    Privacy: epsilon-DP. Each end is chosen as a `Cap` is. A person's one value lies on one side of
+    the centre, so it moves the law of one end only.
+
+    Attributes:
+        factor: See `spared`. It holds for each end.
+    """
+
+    factor: float = 1.0
+    needs = ("count", "centre", "scale")
+    gives = ("low", "high", "low excess", "high excess")
+
+    def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
+        """Weigh each end's candidates by the persons beyond them."""
+        ladder, values = self._ladder(epsilon, context), pool.sample
+        (lows, low_masses), (highs, high_masses) = (_ends(ladder, s, context) for s in (-1, 1))
+        below, at_most = values.ranks(np.concatenate([lows, highs]))
+        return Independent(
+            [
+                ladder.law(low_masses, below[: len(lows)], epsilon),
+                ladder.law(high_masses, values.count() - at_most[len(lows) :], epsilon),
+            ]
+        )
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Give the ends, and for each the persons beyond it and how far, in the data's unit."""
+        ladder, outputs = self._ladder(epsilon, context), dict[str, Any]()
+        for name, side, place in zip(("low", "high"), (-1, 1), draw, strict=True):
+            end = outputs[name] = float(_ends(ladder, side, context)[0][place])
+            reach = abs(end - context.noisy["centre"])
+            beyond, depth = ladder.excess(reach)
+            outputs[f"{name} excess"] = (
+                (0.0, 0.0) if end in context.limits else (beyond, depth * reach)
+            )
+        return outputs
+
+    def _ladder(self, epsilon: Fraction, context: Context) -> _Ladder:
+        level = max(1.4 * context.noisy["scale"], 1e-280)
+        return _Ladder(level, spared(self.factor, context), float(epsilon), persons(context) / 2)
+
+
+def _ends(ladder: _Ladder, side: int, context: Context) -> tuple[Floats, Floats]:
+    """List one end's candidates. Values often stop at the centre, at zero or at one."""
+    centre, points, masses = context.noisy["centre"], ladder.points(), ladder.masses()
+    marks = np.array([mark for mark in (centre, 0.0, 1.0) if side * (mark - centre) >= 0])
+    nearest = np.minimum(points.searchsorted(abs(marks - centre)), len(points) - 1)
+    ends = np.concatenate([centre + side * points, marks]).clip(*context.limits)
+    return ends, np.concatenate([masses, 12 * masses[nearest]])

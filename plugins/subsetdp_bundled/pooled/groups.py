@@ -1,0 +1,115 @@
+"""Any statistic in each group, with what the table's search found as a start."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+import subsetdp as sdp
+from subsetdp.authoring import REST, Context, EachGroup, Method, Part, Statistic
+from subsetdp_bundled.auto.quantile import counting_stages
+from subsetdp_bundled.pooled import bars
+from subsetdp_bundled.pooled.flanks import Flanks, flank_stages
+from subsetdp_bundled.pooled.own import LARGE, MEDIUM, in_group, own_parts
+from subsetdp_bundled.pooled.tilted import table_measure
+
+
+@attrs.frozen
+class Separately(EachGroup):
+    """Run a statistic in every group as its method would, under the caller's cap or one found."""
+
+    statistic: Statistic
+    method: Method = attrs.field(repr=False)
+    gives = ("releases",)
+
+    def values_each(self, context: Context) -> int:
+        """Take the cap."""
+        return int(context.noisy.get("values cap", context.layout.values_each))
+
+    def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
+        """Plan the statistic."""
+        return self.statistic.parts(in_group(epsilon, context), self.method)
+
+    def interpret(
+        self, results: Mapping[int, list[sdp.Release]], context: Context
+    ) -> Mapping[str, Any]:
+        """Say which cap was found."""
+        if "values cap" not in context.noisy:
+            return {"releases": results}
+        note = f"A person kept at most {self.values_each(context)} values in all, chosen at random."
+        return {"releases": results, "note": note}
+
+
+@attrs.frozen
+class TiltedQuantiles(Separately):
+    """Release each group's quantiles under the table's base measure, with bars in both units."""
+
+    needs = ("centre", "scale")
+
+    def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
+        """Plan the method's stages, and then measure how densely the rows lie."""
+        measure = table_measure(context)
+        [part] = self.statistic.parts(in_group(epsilon, context, measure=measure), self.method)
+        sampled = self.values_each(context) > 1 and "values cap" in context.noisy
+        flanks = Flanks(context.noisy["centre"], context.noisy["scale"], sampled)
+        return [attrs.evolve(part, stages=flank_stages(part.stages, flanks))]
+
+
+@attrs.frozen
+class WithinTable(Separately):
+    """Release small groups within the table's interval, and others with a search of their own."""
+
+    reads = ("low", "high")
+
+    def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
+        """Give a small group the interval as its bounds, and only the method's last stage."""
+        size = values_in(place, context)
+        if searches(place, size * float(epsilon), context):
+            return own_parts(self.statistic, self.method, size, epsilon, context)
+
+        def stages(own: Context) -> list[sdp.Stage]:
+            default = self.method.stages(own)
+            counting = {stage.name for stage in counting_stages()}
+            last = attrs.evolve(default[-1], share=REST)
+            return [*(stage for stage in default if stage.name in counting), last]
+
+        within = attrs.evolve(context, bounds=context.interval)
+        given = in_group(epsilon, within, measure=table_measure(within))
+        return self.statistic.parts(given, attrs.evolve(self.method, stages=stages))
+
+    def interpret(
+        self, results: Mapping[int, list[sdp.Release]], context: Context
+    ) -> Mapping[str, Any]:
+        """Give small groups the table's interval and its doubts."""
+        low, high = context.interval
+        epsilon = float(context.remaining / self.values_each(context))
+        note, releases = f"Values were clipped to [{low:.6g}, {high:.6g}].", dict(results)
+        for place, found in results.items():
+            if not searches(place, values_in(place, context) * epsilon, context):
+                outside = "unlike" in context.noisy and context.noisy["unlike"][place]
+                doubt = bars.too_few(context) or (bars.TOO_SMALL if outside else None)
+                releases[place] = [
+                    attrs.evolve(r, notes=(*r.notes, note), warnings=r.warnings or _some(doubt))
+                    for r in found
+                ]
+        return super().interpret(releases, context)
+
+
+def _some(text: str | None) -> tuple[str, ...]:
+    return (text,) if text else ()
+
+
+def values_in(place: int, context: Context) -> float:
+    """Estimate a group's number of values from the survey's persons."""
+    most = context.noisy.get("values cap", context.layout.values_each)
+    each = min(context.noisy.get("values level", math.sqrt(most)), most)
+    return float(context.noisy["sizes"][place] * each) if "sizes" in context.noisy else 0.0
+
+
+def searches(place: int, rows: float, context: Context) -> bool:
+    """Say whether a group with so many rows times epsilon looks for its own interval."""
+    return rows >= LARGE or (rows >= MEDIUM and context.noisy["unlike"][place])

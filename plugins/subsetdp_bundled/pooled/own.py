@@ -1,0 +1,236 @@
+"""Let groups that are large, or unlike the table, keep their own centre and scale."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+
+import subsetdp as sdp
+from subsetdp.authoring import (
+    Choice,
+    Column,
+    Context,
+    EachGroup,
+    Law,
+    Method,
+    Part,
+    PerGroup,
+    Statistic,
+    from_ordinal,
+)
+from subsetdp_bundled.auto.centre import centre_stages
+from subsetdp_bundled.auto.quantile import counting_stages, quantile_law
+from subsetdp_bundled.pooled.sizing import group_strengths, single, strength
+from subsetdp_bundled.pooled.tilted import table_measure
+
+# Persons times epsilon, in one group.
+LARGE = 1500  # From here a group's own search costs it little.
+MEDIUM = 90  # From here it can find its own centre and scale, starting from the table's.
+_CENTRE_NATS, _SPREAD_NATS = 24, 14
+_FEW_LEFT = 400  # With less in all the small groups, they borrow the large ones' interval.
+
+_OCTAVES = np.arange(-60, 60.0)
+_SPREAD_MASSES = (1 + np.maximum(_OCTAVES / 1.5, -_OCTAVES / 3)) ** -3.0
+
+
+@attrs.frozen
+class OwnCentre(sdp.Mechanism):
+    """Release a group's median as `centre`, under the table's `measure`.
+
+    Privacy: see `quantile_law`.
+    """
+
+    needs = ("measure",)
+    gives = ("centre",)
+
+    def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
+        """Aim at the middle rank."""
+        return quantile_law(column, Fraction(1, 2), epsilon, context.noisy["measure"])
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Give the double."""
+        return {"centre": from_ordinal(draw)}
+
+
+@attrs.frozen
+class OwnScale(sdp.Mechanism):
+    """Release, near the table's `scale`, the typical distance of a group's rows from its centre.
+
+    Privacy: epsilon-DP for adding or removing one row. The loss of a window of distances is the
+    number of rows nearer than it or the number farther, whichever is more, and rows at the centre
+    do not count. An added row raises each loss by 0 or 1.
+    """
+
+    needs = ("centre", "scale")
+    gives = ("scale",)
+
+    def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
+        """Weigh windows of two octaves."""
+        centre, radii = context.noisy["centre"], np.append(0, self._radii(context))
+        below, at_most = column.ranks(np.concatenate([centre - radii, centre + radii]))
+        within = at_most[len(radii) :] - below[: len(radii)]
+        losses = np.maximum(within[1:-2] - within[0], column.count() - within[3:])
+        return Choice(_SPREAD_MASSES[1:-1].tolist(), losses.tolist(), epsilon)
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Give a point low in the window, as `Scale` does."""
+        return {"scale": float(self._radii(context)[draw]) * 1.4}
+
+    def _radii(self, context: Context) -> Any:
+        scale = context.noisy["scale"] or abs(context.noisy["centre"]) or 1.0
+        with np.errstate(all="ignore"):
+            return (scale * 2**_OCTAVES).clip(1e-280, 1e280)
+
+
+@attrs.frozen
+class _ScaleAsValue(OwnScale):
+    """An `OwnScale`, as private as that, which can end a pipeline."""
+
+    gives = ("scale", "value")  # type: ignore[assignment]
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        outputs = super().interpret(draw, epsilon, context)
+        return {**outputs, "value": outputs["scale"]}
+
+
+def in_group(epsilon: Fraction, context: Context, **given: Any) -> Context:
+    """Give a group's pipeline the public parameters, and these of the table's outputs."""
+    return Context(context.prop, epsilon, context.bounds, context.resolution, given)
+
+
+def _start(context: Context) -> dict[str, Any]:
+    return {"measure": table_measure(context), "scale": context.noisy["scale"]}
+
+
+def unlike(context: Context) -> list[int]:
+    """List the groups that differ from the table, and can afford to find out how."""
+    if "unlike" not in context.noisy:
+        return []
+    sizes = group_strengths(context)
+    return [g for g in context.layout.open if context.noisy["unlike"][g] and sizes[g] >= MEDIUM]
+
+
+def scales_share(context: Context) -> float:
+    """Size `OwnScales` for all but the smallest of its groups."""
+    sizes = group_strengths(context)[unlike(context)]
+    return (_CENTRE_NATS + _SPREAD_NATS) / float(np.quantile(sizes, 0.2))
+
+
+@attrs.frozen
+class OwnScales(EachGroup):
+    """Give each group that is unlike the table its own entry in `centres` and `scales`.
+
+    Attributes:
+        centred: Whether residuals will be summed, or the values themselves.
+    """
+
+    centred: bool
+    gives = ("centres", "scales")
+
+    def chosen(self, context: Context) -> Sequence[int]:
+        """Take the groups that differ."""
+        return unlike(context)
+
+    def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
+        """Find a centre, then a scale."""
+        first = Fraction(_CENTRE_NATS, _CENTRE_NATS + _SPREAD_NATS)
+        stages = [
+            sdp.Stage("centre", OwnCentre(), first),
+            sdp.Stage("scale", _ScaleAsValue(), 1 - first),
+        ]
+        return [Part(stages, in_group(epsilon, context, **_start(context)))]
+
+    def interpret(
+        self, results: Mapping[int, list[sdp.Release]], context: Context
+    ) -> Mapping[str, Any]:
+        """Fill in the table's own for the other groups."""
+        groups, noisy = context.layout.groups, context.noisy
+        centres = list(noisy.get("centres", [noisy["centre"]] * groups))
+        scales = [noisy["scale"] or abs(noisy["centre"]) or 1.0] * groups
+        for place, [found] in results.items():
+            centres[place], scales[place] = found.steps[0].outputs["centre"], found.value
+        if self.centred:
+            return {"centres": PerGroup(centres), "scales": PerGroup(scales)}
+        return {
+            "scales": PerGroup(
+                min(abs(c) + 2 * s, 1e280) for c, s in zip(centres, scales, strict=True)
+            )
+        }
+
+
+def own_parts(
+    statistic: Statistic, method: Method, size: float, epsilon: Fraction, context: Context
+) -> list[Part]:
+    """Plan a group of about `size` values alone. A medium one starts from the table's search."""
+    rows = size * float(epsilon)
+    if rows >= LARGE:
+        return statistic.parts(in_group(epsilon, context), method)
+    replaced = {stage.name for stage in (*counting_stages(), *centre_stages())}
+
+    def stages(own: Context) -> list[sdp.Stage]:
+        default = method.stages(own)
+        if not any(stage.name == "radii" for stage in default):
+            return default
+        parts = [
+            min(Fraction(math.ceil(nats * 1000 / rows), 1000), Fraction(1, 5))
+            for nats in (_CENTRE_NATS, _SPREAD_NATS)
+        ]
+        return [
+            sdp.Stage("own centre", OwnCentre(), parts[0]),
+            sdp.Stage("own scale", OwnScale(), parts[1]),
+            *(s for s in default if s.name not in replaced and not s.name.startswith("scale")),
+        ]
+
+    given = in_group(epsilon, context, **_start(context), count=size, untied=size, tied=False)
+    return statistic.parts(given, attrs.evolve(method, stages=stages))
+
+
+@attrs.frozen
+class Alone(EachGroup):
+    """Where a person gives one value, release the large and the unlike groups on their own.
+
+    If that leaves few persons, their groups borrow the interval that the large ones found.
+    """
+
+    statistic: Statistic
+    method: Method = attrs.field(repr=False)
+    apart = True
+    gives = ("releases", "low", "high")
+
+    def chosen(self, context: Context) -> Sequence[int]:
+        """Go by the survey. A total needs every value, so no cap that was found will do for it."""
+        lone = context.layout.values_each == 1 if self.statistic.additive else single(context)
+        if "sizes" not in context.noisy or not lone:
+            return []
+        return sorted(
+            {*np.flatnonzero(group_strengths(context) >= LARGE).tolist(), *unlike(context)}
+        )
+
+    def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
+        """Plan the group's own pipelines."""
+        size = context.noisy["sizes"][place]
+        return own_parts(self.statistic, self.method, size, epsilon, context)
+
+    def interpret(
+        self, results: Mapping[int, list[sdp.Release]], context: Context
+    ) -> Mapping[str, Any]:
+        """Give the releases, and perhaps an interval."""
+        rest = attrs.evolve(context, layout=attrs.evolve(context.layout, done=frozenset(results)))
+        ends = [
+            [
+                step.outputs[end]
+                for r in results.values()
+                for step in r[0].steps
+                if end in step.outputs
+            ]
+            for end in ("low", "high")
+        ]
+        if not all(ends) or strength(rest) >= _FEW_LEFT:
+            return {"releases": results}
+        low, high = (float(np.median(found)) for found in ends)
+        return {"releases": results, "low": low, "high": high, "borrowed": True}

@@ -1,0 +1,205 @@
+"""The table-wide stages of each statistic, in order."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+
+import subsetdp as sdp
+from subsetdp.authoring import REST, Context, Method, Statistic
+from subsetdp_bundled.auto.centre import centre_stages
+from subsetdp_bundled.auto.extent import extent_stages
+from subsetdp_bundled.auto.quantile import counting_stages
+from subsetdp_bundled.pooled import means, own
+from subsetdp_bundled.pooled.caps import Cap, Ends, Level, Measure, cap_share
+from subsetdp_bundled.pooled.groups import Separately, TiltedQuantiles, WithinTable
+from subsetdp_bundled.pooled.search import CountPersons, Survey, pooled
+from subsetdp_bundled.pooled.sizing import (
+    When,
+    always,
+    group_strength,
+    only,
+    per_person,
+    share,
+    single,
+    strength,
+)
+from subsetdp_bundled.pooled.totals import GroupTotals
+from subsetdp_bundled.properties.minimizers import Lp, Mean
+from subsetdp_bundled.properties.quantile import Quantile
+from subsetdp_bundled.summaries.statistics import Count, Quantiles, Sum
+
+VALUES, SUMS, FIRST = Measure("values", "values"), Measure("sums", "sum"), Measure("first", "sum")
+
+# Persons that a cap spares, in groups over epsilon. See `spared`.
+SPARE_TOTALS = 1.0
+SPARE_MEANS = 1.5
+SPARE_ENDS = 1.0
+SPARE_WEIGHTS = 1.5
+SPARE_SAMPLES = 6.0  # A cap that samples values costs every group its whole factor of epsilon.
+
+SURVEY_FROM = 1500  # Persons times epsilon. From here some group may be large.
+TWO_ROUNDS_FROM = 400  # The same, in an average group.
+GAUSSIAN_FROM = 8  # Groups. With fewer, Laplace noise is always less.
+
+
+def automatic(statistic: Statistic, method: Method, context: Context) -> list[sdp.Stage] | None:
+    """Give the default method's stages."""
+    prop = statistic.prop
+    if isinstance(statistic, Count):
+        return None if context.layout.capped else _counts(context)
+    if context.limits[0] == context.limits[1]:
+        return None if context.layout.capped else capped(statistic, method, context)
+    if isinstance(statistic, Sum):
+        return _sums(statistic, method, context)
+    if prop in (Mean(), Lp(2)):
+        return _means(statistic, method, context)
+    start = [*_counting("values"), *_sampling_cap(context)]
+    if isinstance(statistic, Quantiles) or isinstance(prop, Quantile) or prop == Lp(1):
+        return [*start, *_locating(), sdp.Stage("groups", TiltedQuantiles(statistic, method), REST)]
+    if not _searches(statistic, method, context):
+        return None if context.layout.capped else capped(statistic, method, context)
+    return [
+        *start,
+        *_locating(),
+        *_surveying(statistic, method),
+        sdp.Stage("ends", Ends(SPARE_ENDS / 2), cap_share(SPARE_ENDS, 0.05, 0.2, _no_interval)),
+        sdp.Stage("groups", WithinTable(statistic, method), REST),
+    ]
+
+
+def capped(statistic: Statistic, method: Method, context: Context) -> list[sdp.Stage]:
+    """Find a cap on a person's values, and then run each group as the method would."""
+    last = sdp.Stage("groups", Separately(statistic, method), REST)
+    if statistic.additive and not statistic.needs_values:
+        return _counts(context)
+    return [*_counting("values"), *_sampling_cap(context), last]
+
+
+def _searches(statistic: Statistic, method: Method, context: Context) -> bool:
+    """Say whether a statistic is the method's own search and then one last stage."""
+    first, *_ = statistic.parts(context, method)
+    default = {stage.name for stage in method.plan(first.context)}
+    names = {stage.name for stage in first.stages}
+    return "radii" in names and names <= default
+
+
+def _counting(kind: str) -> list[sdp.Stage]:
+    return [sdp.Stage(s.name, CountPersons(kind), s.share) for s in counting_stages()]
+
+
+def _locating(when: When = always) -> list[sdp.Stage]:
+    scale = [stage for stage in extent_stages() if stage.name.startswith("scale")]
+    return pooled([*centre_stages(), *scale], when)
+
+
+def _worth_surveying(context: Context) -> bool:
+    large = strength(context) >= SURVEY_FROM or group_strength(context) >= own.MEDIUM
+    return large and context.layout.groups > 1
+
+
+def _surveying(statistic: Statistic, method: Method) -> list[sdp.Stage]:
+    sized = share("10/group", lambda c: 10 / group_strength(c), 0.015, 0.06, _worth_surveying)
+    return [
+        sdp.Stage("survey", Survey(), sized),
+        sdp.Stage("groups alone", own.Alone(statistic, method)),
+    ]
+
+
+def _own_scales(*, centred: bool) -> sdp.Stage:
+    sized = share("38/group", own.scales_share, 0.01, 0.25, lambda c: bool(own.unlike(c)))
+    return sdp.Stage("own scales", own.OwnScales(centred), sized)
+
+
+def _capping(
+    measure: Measure, factor: float, most: float, when: When, *, gaussian: bool = False
+) -> list[sdp.Stage]:
+    """Find a level and a cap, and with delta also a cap for Gaussian noise."""
+    nats = 14 if measure.kind == "values" else 22
+    stages = [
+        sdp.Stage(f"{measure.name} level", Level(measure), per_person(nats, 0.003, 0.2, when)),
+        sdp.Stage(
+            f"{measure.name} cap", Cap(measure, factor), cap_share(factor, 0.025, most, when)
+        ),
+    ]
+    if gaussian:
+
+        def wide(context: Context) -> bool:
+            typical = context.noisy.get("values cap", math.inf)
+            return when(context) and min(context.layout.groups, typical) >= GAUSSIAN_FROM
+
+        l2 = Cap(attrs.evolve(measure, norm="l2"), factor)
+        stages.append(sdp.Stage(f"{measure.name} l2 cap", l2, cap_share(factor, 0.025, most, wide)))
+    return stages
+
+
+def _many_values(context: Context) -> bool:
+    return context.layout.values_each != 1
+
+
+def _sampling_cap(context: Context) -> list[sdp.Stage]:
+    return [] if context.layout.capped else _capping(VALUES, SPARE_SAMPLES, 0.05, _many_values)
+
+
+def _no_interval(context: Context) -> bool:
+    return "low" not in context.noisy
+
+
+def _counts(context: Context) -> list[sdp.Stage]:
+    return [
+        *_counting("values"),
+        *_capping(VALUES, SPARE_TOTALS, 0.12, always, gaussian=bool(context.layout.delta)),
+        sdp.Stage("totals", GroupTotals(VALUES), REST),
+    ]
+
+
+def _sums(statistic: Statistic, method: Method, context: Context) -> list[sdp.Stage]:
+    gaussian = bool(context.layout.delta) and context.layout.values_each != 1
+    return [
+        *_counting("sum"),
+        *_locating(_worth_surveying),
+        *_surveying(statistic, method),
+        _own_scales(centred=False),
+        *_capping(SUMS, SPARE_TOTALS, 0.15, always, gaussian=gaussian),
+        sdp.Stage("totals", GroupTotals(SUMS), REST),
+    ]
+
+
+def _means(statistic: Statistic, method: Method, context: Context) -> list[sdp.Stage]:
+    def simple(context: Context) -> bool:
+        return single(context) or "low" in context.noisy
+
+    def large(context: Context) -> bool:
+        return group_strength(context) >= TWO_ROUNDS_FROM or "scales" in context.noisy
+
+    def weights(context: Context) -> float:
+        return 0.06 if large(context) else 0.2
+
+    stages = [
+        *_counting("values"),
+        *_capping(VALUES, SPARE_WEIGHTS, 0.05, _many_values),
+        *_locating(),
+        *_surveying(statistic, method),
+        sdp.Stage(
+            "ends",
+            Ends(SPARE_ENDS),
+            cap_share(SPARE_ENDS, 0.04, 0.18, lambda c: single(c) and _no_interval(c)),
+        ),
+        sdp.Stage("two sums", means.TwoSumMeans(), only(simple, REST)),
+    ]
+    if context.layout.values_each == 1:
+        return stages
+    first = share("40/group", lambda c: 40 / group_strength(c), 0.03, 0.15, large)
+    return [
+        *stages,
+        sdp.Stage("middle", means.Middle(), per_person(50, 0.003, 0.06)),
+        _own_scales(centred=True),
+        sdp.Stage(
+            "weights", means.Weights(VALUES), share("less if groups are large", weights, 0.01, 0.3)
+        ),
+        *_capping(FIRST, 8 * SPARE_MEANS, 0.02, large),
+        sdp.Stage("first means", means.FirstMeans(FIRST), first),
+        *_capping(SUMS, SPARE_MEANS, 0.12, always, gaussian=bool(context.layout.delta)),
+        sdp.Stage("residuals", means.ResidualMeans(SUMS), REST),
+    ]

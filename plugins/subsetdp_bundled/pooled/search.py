@@ -1,0 +1,132 @@
+"""Look at the table as a whole: one value of each person, and how the groups differ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+
+import subsetdp as sdp
+from subsetdp.authoring import (
+    Column,
+    Context,
+    DiscreteLaplace,
+    Law,
+    PerGroup,
+    Pool,
+    TableMechanism,
+    Terms,
+)
+from subsetdp_bundled.pooled.sizing import When, always, only
+
+_TABLE_DIFFERS = 0.4  # Distances between a group's shares of the four bins and the table's.
+_GROUP_DIFFERS = 0.5
+
+
+@attrs.frozen
+class Pooled(TableMechanism):
+    """Run a column's mechanism on one value of each person, whatever their group.
+
+    A warning becomes the output `doubt`, since groups that search for themselves do not share it.
+
+    Privacy: that of the mechanism, as a person is one row of that column.
+    """
+
+    mechanism: sdp.Mechanism
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The mechanism's."""
+        return self.mechanism.needs
+
+    @property
+    def gives(self) -> tuple[str, ...] | None:
+        """The mechanism's."""
+        return self.mechanism.gives
+
+    def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
+        """Give the mechanism's law."""
+        return self.mechanism.law(pool.sample, epsilon, context)
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Give its outputs."""
+        outputs = dict(self.mechanism.interpret(draw, epsilon, context))
+        warning, note = outputs.pop("warning", None), outputs.pop("note", None)
+        return outputs | ({"doubt": warning or note} if warning or note else {})
+
+
+def pooled(stages: list[sdp.Stage], when: When = always) -> list[sdp.Stage]:
+    """Turn a column's stages into table-wide ones."""
+    return [
+        sdp.Stage(stage.name, Pooled(stage.action), only(when, stage.share))
+        for stage in stages
+        if isinstance(stage.action, sdp.Mechanism)
+    ]
+
+
+@attrs.frozen
+class CountPersons(TableMechanism):
+    """Release as `count` the number of persons whose terms of this kind are not all zero.
+
+    Privacy: epsilon-DP. A person moves it by at most 1, and the noise has scale 1 / epsilon.
+    """
+
+    kind: Any = "values"
+    gives = ("count",)
+
+    def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
+        """Centre the noise on the count."""
+        return DiscreteLaplace([nonzero(pool.norms(Terms(self.kind))).count()], 1 / epsilon)
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Report the draw as it is."""
+        return {"count": draw[0]}
+
+
+def nonzero(norms: Column) -> Column:
+    """Drop the persons who give nothing. They say nothing of the others' size."""
+    return norms.keep(1e-290, math.inf)
+
+
+@attrs.frozen
+class Survey(TableMechanism):
+    """Release each group's persons in four bins about the table's centre.
+
+    It gives their `sizes`, and which groups are `unlike` the table, by where their persons lie.
+
+    Privacy: epsilon-DP. A person gives one value, so moves one count by 1, and each count has
+    noise of scale 1 / epsilon.
+    """
+
+    needs = ("centre", "scale")
+    gives = ("sizes", "unlike")
+
+    def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
+        """Centre the noise on the counts."""
+        centre, reach = context.noisy["centre"], 1.4 * context.noisy["scale"]
+
+        def bins(column: Column) -> list[int]:
+            below, at_most = column.ranks([centre - reach, centre, centre + reach])
+            edges = [0, int(below[0]), int(at_most[1]), int(at_most[2]), column.count()]
+            return [edges[i + 1] - edges[i] for i in range(4)]
+
+        return DiscreteLaplace([n for counts in pool.each(bins) for n in counts], 1 / epsilon)
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Compare each group with the table. A difference must stand clear of the noise."""
+        counts, noise = np.array(draw, float).reshape(-1, 4), float(1 / epsilon)
+        sizes, whole = counts.sum(axis=1), np.maximum(counts.sum(axis=0), noise)
+        gaps = counts - sizes[:, None] * whole / whole.sum()
+        # Squares, less what noise alone adds to them, can be summed over many small groups.
+        squares, weights = (gaps**2).sum(axis=1) - 6.5 * noise**2, sizes**2 - 8 * noise**2
+        doubt = 12 * noise**2 * math.sqrt(len(sizes))
+        all_differ = squares.sum() - doubt > _TABLE_DIFFERS**2 * max(weights.sum(), 0)
+        differs = abs(gaps).sum(axis=1) / 2 > np.maximum(_GROUP_DIFFERS * sizes, 7 * noise)
+        return {
+            "sizes": PerGroup(sizes.tolist()),
+            "unlike": PerGroup((differs | all_differ).tolist()),
+        }

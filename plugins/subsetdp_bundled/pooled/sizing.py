@@ -1,0 +1,91 @@
+"""What the noisy outputs so far say about a table's size, and the shares of epsilon that follow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from subsetdp.authoring import Context, Floats, Share
+
+When: TypeAlias = Callable[[Context], bool]
+
+
+def always(_: Context) -> bool:
+    """Run a stage on every path."""
+    return True
+
+
+def persons(context: Context) -> float:
+    """Estimate how many persons the open groups have."""
+    count = float(context.noisy["count"])
+    if context.layout.done:
+        sizes = context.noisy["sizes"]
+        count = max(sum(sizes[place] for place in context.layout.open), 0)
+    return max(count, 1 / float(context.epsilon))
+
+
+def strength(context: Context) -> float:
+    """Multiply that by the whole epsilon. How well any search works depends on this."""
+    return persons(context) * float(context.epsilon)
+
+
+def group_strength(context: Context) -> float:
+    """Give the `strength` of an average open group."""
+    return strength(context) / len(context.layout.open)
+
+
+def group_strengths(context: Context) -> Floats:
+    """Give each group's, from the survey."""
+    return np.array(context.noisy["sizes"], float) * float(context.epsilon)
+
+
+def single(context: Context) -> bool:
+    """Say whether a person gives one value in all, by the arguments or by a cap found."""
+    return context.layout.values_each == 1 or context.noisy.get("values cap") == 1
+
+
+def several(context: Context) -> bool:
+    """Say the opposite of `single`."""
+    return not single(context)
+
+
+@attrs.frozen
+class _Rule:
+    wanted: Callable[[Context], float]
+    least: float
+    when: When
+
+    def __call__(self, context: Context) -> float:
+        if not self.when(context):
+            return 0.0
+        part = max(self.wanted(context), self.least)
+        return min(part * float(context.epsilon), float(context.remaining) / 2)
+
+
+def share(
+    description: str,
+    wanted: Callable[[Context], float],
+    least: float,
+    most: float,
+    when: When = always,
+) -> Share:
+    """Ask for a part of the whole epsilon, within limits. Half of what is left always stays."""
+    text = f"{description} ({least:.1%} to {most:.0%})"
+    return Share(text, _Rule(wanted, least, when), Fraction(str(most)), needs=("count",))
+
+
+def per_person(nats: float, least: float, most: float, when: When = always) -> Share:
+    """Size a stage that only has to outweigh a prior, and so gets cheaper as persons are added."""
+    return share(f"{nats:g}/persons", lambda context: nats / strength(context), least, most, when)
+
+
+def only(when: When, inner: Share | Fraction | None) -> Share:
+    """Make any share conditional."""
+    if isinstance(inner, Share):
+        return attrs.evolve(inner, rule=lambda c: inner.rule(c) if when(c) else 0.0)
+    assert inner is not None
+    return Share(f"{inner} of epsilon, if needed", lambda c: inner * c.epsilon * when(c), inner)

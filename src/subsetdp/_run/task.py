@@ -1,0 +1,131 @@
+"""One statistic of one source: the stages that it will run, checked without data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import attrs
+
+from subsetdp._data.groups import Groups, Label
+from subsetdp._data.persons import Persons
+from subsetdp._data.pool import Pool
+from subsetdp._parts.property import Property
+from subsetdp._parts.recipes import Method, Part, Statistic
+from subsetdp._parts.release import Release
+from subsetdp._parts.stages import Context, Layout, Stage
+from subsetdp._plugins.registry import get_method, registry
+from subsetdp._run.execute import check
+from subsetdp._run.keys import MOST_GROUPS
+from subsetdp._run.session import Run
+from subsetdp._run.source import Source
+from subsetdp._run.table import divide, in_all_groups, in_each_group
+
+_SUM_OF_MEANS = (
+    "This adds up each person's mean, not their rows. For the total of all rows, pass "
+    'per_unit="sum".'
+)
+
+
+@attrs.frozen
+class OfProperty(Statistic):
+    """A property as a statistic: by these stages, or else by the method's."""
+
+    prop: Property = attrs.field()
+    stages: Sequence[Stage] | None = None
+
+    @property
+    def name(self) -> str:
+        """The property's."""
+        return self.prop.name
+
+    def parts(self, context: Context, method: Method) -> list[Part]:
+        """Plan one pipeline."""
+        context = attrs.evolve(context, prop=self.prop)
+        return [Part(self.stages or method.plan(context), context)]
+
+    def finish(self, releases: list[Release]) -> list[Release]:
+        """Take the first, if the last stage gave several."""
+        return releases[:1]
+
+
+class Task:
+    """A statistic, ready to run on a source's groups for `context.epsilon`.
+
+    Attributes:
+        table: Its table-wide stages, or None if each group runs on its own.
+    """
+
+    def __init__(
+        self,
+        statistic: Statistic,
+        source: Source,
+        context: Context,
+        method: str,
+        delta: Fraction,
+        table: Sequence[Stage] | None = None,
+    ) -> None:
+        if source.column is None and statistic.needs_values and source.is_split:
+            raise ValueError("Name the column of values. Only a count can do without one.")
+        self.statistic, self.method = statistic, method
+        self.source = source = source.one_value_each() if statistic.of_persons else source
+        own = statistic.stages if isinstance(statistic, OfProperty) else None
+        recipe = Method(lambda _: list(own)) if own else get_method(method)
+        each = context.epsilon / (source.values_each or 1)
+        self._parts = statistic.parts(attrs.evolve(context, epsilon=each), recipe)
+        if len({part.name for part in self._parts}) < len(self._parts):
+            raise ValueError(f"Two parts of {statistic.name} have the same name. Rename one.")
+        if sum(part.context.epsilon for part in self._parts) > each:
+            raise ValueError(f"The parts of {statistic.name} spend more than its epsilon.")
+        for part in self._parts:
+            check(part)
+        self._context, self._delta, self.table = context, delta, table
+        groups = len(source.keys) if source.keys else MOST_GROUPS if source.by else 1
+        if table is None and (groups > 1 or source.values_each is None):
+            known = not own and method in registry().names("table method")
+            if known or source.values_each is None:
+                planner = registry().find("table method", method if known else "capped")
+                self.table = planner(statistic, recipe, self._for_table(groups))
+        if self.table is not None:
+            check(Part(self.table, self._for_table(groups)), table=True)
+
+    def run(self, groups: Groups, labels: Sequence[Label], run: Run) -> list[list[Release]]:
+        """Give each group's releases, in order."""
+        source, statistic = self.source, self.statistic
+        if not labels:
+            return []
+        if self.table is not None and isinstance(groups, Persons):
+            bounds = self._context.bounds if statistic.needs_values else None
+            if bounds or (source.by is not None and source.keys is None):
+                groups = groups.select(labels, bounds)
+            context = attrs.evolve(self._for_table(len(labels)), in_memory=groups.in_memory)
+            part = Part(self.table, context)
+            results = in_all_groups(Pool(groups, labels), labels, part, self.method, run)
+        else:
+            runs = [run]
+            if source.is_split:
+                run_of = divide(run, "groups", self._context.epsilon, source.values_each or 1)
+                runs = [run_of(repr(label)) for label in labels]
+            jobs = {label: (self._parts, own) for label, own in zip(labels, runs, strict=True)}
+            results = in_each_group(groups, jobs, self.method)
+        return [statistic.finish(releases) for releases in results]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What each person gives."""
+        return self.source.notes(counting=not self.statistic.needs_values)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Warn of arguments that probably do not ask for what is meant."""
+        source, summing = self.source, self.statistic.additive and self.statistic.needs_values
+        unsaid = source.unit is not None and source.per_unit is None and source.max_rows is None
+        return (_SUM_OF_MEANS,) if summing and unsaid else ()
+
+    def _for_table(self, groups: int) -> Context:
+        source, most = self.source, self.source.values_each
+        if most is None and source.max_rows != "auto":
+            most = groups * int(source.max_rows or 1)
+        capped = source.values_each is not None
+        layout = Layout(groups=groups, values_each=most, capped=capped, delta=self._delta)
+        return attrs.evolve(self._context, layout=layout)
