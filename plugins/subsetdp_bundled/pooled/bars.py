@@ -63,7 +63,7 @@ class PooledBar(ErrorBar):
         noise = math.hypot(-self.laplace * math.log1p(-confidence), self.gaussian * deviations)
         low, high = (
             min(
-                max(self.value + side * lost.radius(noise, deviations / 2), self.limits[0]),
+                max(self.value + side * lost.radius(noise, deviations), self.limits[0]),
                 self.limits[1],
             )
             for side, lost in ((-1, self.below), (1, self.above))
@@ -74,7 +74,7 @@ class PooledBar(ErrorBar):
 
 def too_few(context: Context) -> str | None:
     """Warn if the whole table is too small for its search, or the search itself has doubts."""
-    if strength(context) >= _FEWEST or "borrowed" in context.noisy:
+    if strength(context) >= _FEWEST:
         return context.noisy.get("doubt")
     return (
         f"Too few rows for this epsilon: roughly {_FEWEST / float(context.epsilon):,.0f} persons "

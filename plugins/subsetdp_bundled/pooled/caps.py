@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -25,44 +25,59 @@ from subsetdp_bundled.auto.centre import Magnitude
 from subsetdp_bundled.pooled.search import nonzero
 from subsetdp_bundled.pooled.sizing import When, always, persons, share, strength
 
+MARKS = 0.0, 1.0  # Where values often stop.
 _LARGEST = 1e280  # Keeps a cap, and noise of its scale, finite.
-_OCTAVES = np.concatenate([np.arange(-2, 6, 1 / 12), np.arange(6, 14, 1 / 4), np.arange(14, 200)])
+_OCTAVES = np.concatenate([np.arange(-1, 6, 1 / 12), np.arange(6, 14, 1 / 4), np.arange(14, 200)])
 _SPACING = np.gradient(_OCTAVES)
 
 # The prior on a cap falls as a power of it. A steeper one overshoots a hard edge less, but needs
-# more persons to push against it. From `_STEEP` octaves on it falls gently, to reach far persons.
-_POWERS, _STEEP, _GENTLE = (3.0, 14.0), 6.5, 0.5
+# more persons to push against it. It is firmest near the level, where light tails end. Further out
+# it eases in two steps, so that a cluster of far persons can still be reached.
+_POWERS = 2.5, 12.0
+_FIRMNESS, _FIRM_FROM = 10.0, 100  # In full where all the persons push by this many nats.
+_EASING = (6.0, 3.0), (14.0, 1.5)  # From this many octaves on, at most this power.
 _POWER_A_NAT = 2.0  # The power, over the nats by which the spared persons push.
+_PUSH, _ALL_PUSH = 2.0, 50.0  # The nats that a cap's share buys from those persons, and from all.
 _MOST_SPARED = 0.15  # Of all persons.
-_TAILS = 0.1, 1.5  # Limits on how far past a cap its persons are taken to lie, in caps.
+_LOCAL = 0.6  # A tail is steeper at the cap than on the way there, by about this factor.
+_DEPTH = 0.9  # Times the squared slope, this is near the depth of normal to lognormal tails.
+_TAILS = 0.08, 2.5  # Limits on how far past a cap its persons are taken to lie, in caps.
+
+
+def centres_of(context: Context) -> Sequence[float]:
+    """Give each group's centre so far: its own, or the table's."""
+    return context.noisy.get("centres") or (context.noisy["centre"],) * context.layout.groups
 
 
 @attrs.frozen
 class Measure:
-    """What is capped: the norm of each person's terms, about the groups' centres so far.
+    """What is capped: the norm of each person's terms.
 
     Attributes:
         name: Begins the names of the outputs.
         kind: As for `Terms`.
+        centred: Whether values are taken about the groups' centres so far.
         norm: How a person's terms are added up.
     """
 
     name: str
     kind: Literal["values", "sum"]
+    centred: bool = False
     norm: Literal["l1", "l2"] = "l1"
 
     def terms(self, context: Context) -> Terms:
         """Give the terms."""
         if self.kind == "values":
             return Terms("values")
-        return Terms("sum", context.noisy.get("centres"), context.noisy.get("scales"))
+        centres = centres_of(context) if self.centred else None
+        return Terms("sum", centres, context.noisy.get("scales"))
 
     def limits(self, context: Context) -> tuple[float, float]:
         """Bound a norm that is not zero, from public parameters."""
         most = context.layout.values_each
         if self.kind == "values":
             return 1.0, float(most or 2**24)
-        if most and context.bounds and not {"centres", "scales"} & context.noisy.keys():
+        if most and context.bounds and not (self.centred or "scales" in context.noisy):
             return 1e-280, min(max(most * max(map(abs, context.bounds)), 2e-280), _LARGEST)
         return 1e-280, _LARGEST
 
@@ -78,8 +93,8 @@ class Level(TableMechanism):
 
     @property
     def gives(self) -> tuple[str, ...]:
-        """The level."""
-        return (f"{self.measure.name} level",)
+        """The level, and a rough cap."""
+        return f"{self.measure.name} level", f"{self.measure.name} cap"
 
     def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
         """Weigh windows of norms."""
@@ -87,10 +102,9 @@ class Level(TableMechanism):
         return Magnitude().law(norms, epsilon, self._within(context))
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
-        """Give the window's middle."""
-        return {
-            self.gives[0]: Magnitude().interpret(draw, epsilon, self._within(context))["centre"]
-        }
+        """Give the window's middle, and its top as a cap until there is a better one."""
+        found = Magnitude().interpret(draw, epsilon, self._within(context))
+        return dict(zip(self.gives, (found["centre"], found["window"][1]), strict=True))
 
     def _within(self, context: Context) -> Context:
         return attrs.evolve(context, bounds=self.measure.limits(context))
@@ -110,7 +124,10 @@ def cap_share(factor: float, least: float, most: float, when: When = always) -> 
     """Give a cap enough that the persons whom it spares, and all persons, outweigh its prior."""
 
     def wanted(context: Context) -> float:
-        return max(2 / (spared(factor, context) * float(context.epsilon)), 50 / strength(context))
+        return max(
+            _PUSH / (spared(factor, context) * float(context.epsilon)),
+            _ALL_PUSH / strength(context),
+        )
 
     return share("less with more groups and persons", wanted, least, most, when)
 
@@ -133,19 +150,26 @@ class _Ladder:
             return np.minimum(self.level * 2**_OCTAVES, _LARGEST)
 
     def masses(self) -> Floats:
-        steep = np.clip(np.maximum(_OCTAVES, _OCTAVES / 10), None, _STEEP)
-        fall = self.power * steep + _GENTLE * np.maximum(_OCTAVES - _STEEP, 0)
-        return np.asarray(_SPACING * 2**-fall)
+        powers = self.power + self._firmness(_OCTAVES)
+        for start, most in _EASING:
+            powers = np.where(start < _OCTAVES, np.minimum(powers, most), powers)
+        return np.asarray(_SPACING * 2 ** -(powers * _SPACING).cumsum())
+
+    def _firmness(self, octaves: Any) -> Any:
+        return (
+            _FIRMNESS * min(self.count * self.epsilon / _FIRM_FROM, 1) / (1 + 0.7 * (octaves + 1))
+        )
 
     def law(self, masses: Floats, beyond: Any, epsilon: Fraction) -> Choice:
         return Choice(masses.tolist(), np.maximum(beyond - int(self.spare), 0).tolist(), epsilon)
 
     def excess(self, cap: float) -> tuple[float, float]:
         """Guess how many persons lie beyond a cap and how far, in caps, from a Pareto tail."""
-        beyond = max(self.spare, self.power / (3 * self.epsilon))
-        fall = math.log(max(self.count / (2 * beyond), 1.5))
-        slope = math.log(max(cap / self.level, 1.01)) / fall
-        return beyond, float(np.clip(slope / max(1 - slope / 2, 0.1), *_TAILS))
+        stretch = max(cap / self.level, 1.01)
+        slope = math.log(stretch) / math.log(max(self.count / (2 * self.spare + 20), 1.5))
+        pull = self.power + self._firmness(math.log2(stretch))
+        beyond = max(self.spare, pull * min(slope, 1) * _LOCAL / self.epsilon)
+        return beyond, float(np.clip(_DEPTH * slope**2, *_TAILS))
 
 
 @attrs.frozen
@@ -196,7 +220,7 @@ class Cap(TableMechanism):
         ladder = _Ladder(level, spared(self.factor, context), float(epsilon), persons(context))
         points = ladder.points()
         if self.measure.kind == "values":
-            points = np.rint(points)
+            points = np.floor(points)
         points, places = np.unique(points.clip(*self.measure.limits(context)), return_inverse=True)
         return ladder, points, np.bincount(places, ladder.masses()).astype(np.float64)
 
@@ -236,7 +260,9 @@ class Ends(TableMechanism):
             reach = abs(end - context.noisy["centre"])
             beyond, depth = ladder.excess(reach)
             outputs[f"{name} excess"] = (
-                (0.0, 0.0) if end in context.limits else (beyond, depth * reach)
+                (0.0, 0.0)
+                if end in context.limits
+                else (beyond, depth * reach / (4 if end in MARKS else 1))
             )
         return outputs
 
@@ -248,7 +274,7 @@ class Ends(TableMechanism):
 def _ends(ladder: _Ladder, side: int, context: Context) -> tuple[Floats, Floats]:
     """List one end's candidates. Values often stop at the centre, at zero or at one."""
     centre, points, masses = context.noisy["centre"], ladder.points(), ladder.masses()
-    marks = np.array([mark for mark in (centre, 0.0, 1.0) if side * (mark - centre) >= 0])
+    marks = np.array([mark for mark in (centre, *MARKS) if side * (mark - centre) >= 0])
     nearest = np.minimum(points.searchsorted(abs(marks - centre)), len(points) - 1)
     ends = np.concatenate([centre + side * points, marks]).clip(*context.limits)
     return ends, np.concatenate([masses, 12 * masses[nearest]])

@@ -27,6 +27,7 @@ _OCTAVES = np.arange(-40, 24, 0.5)
 _MASSES = (1 + np.maximum(_OCTAVES / 2, -_OCTAVES / 3)) ** -4.0
 _NATS = 3  # How far the rows within a flank outweigh an empty one.
 _FEWEST = 300  # Rows times epsilon. A smaller group is taken to be as dense as the table.
+_DOUBTFUL = 140  # Below this, count again. The table's measure makes a miscount less harmful.
 _SAMPLED = 1.3  # Widens a bar, for the values that a cap left out.
 _COVERS = "roughly, the group's true quantile"
 
@@ -132,9 +133,17 @@ def _flank_share(context: Context) -> Fraction:
     return context.epsilon * Fraction(thousandths, 1000)
 
 
+def _recount(context: Context) -> Fraction:
+    return context.epsilon * int(context.noisy["count"] * context.epsilon < _DOUBTFUL)
+
+
 def flank_stages(stages: Sequence[sdp.Stage], flanks: Flanks) -> list[sdp.Stage]:
     """Follow a quantile's stages with the flanks, keeping their share back from the last one."""
-    *first, last = stages
+    cheaper = {
+        "count": Fraction(3, 100),
+        "recount": Share("7% of epsilon if rows seem few", _recount, Fraction(7, 100)),
+    }
+    *first, last = (attrs.evolve(s, share=cheaper.get(s.name, s.share)) for s in stages)
     rule = last.share.rule if isinstance(last.share, Share) else REST.rule
     share = Share("the rest, less the flanks", lambda c: rule(c) - _flank_share(c))
     return [*first, attrs.evolve(last, share=share), sdp.Stage("flanks", flanks, REST)]

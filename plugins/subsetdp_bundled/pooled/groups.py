@@ -107,7 +107,9 @@ def values_in(place: int, context: Context) -> float:
     """Estimate a group's number of values from the survey's persons."""
     most = context.noisy.get("values cap", context.layout.values_each)
     each = min(context.noisy.get("values level", math.sqrt(most)), most)
-    return float(context.noisy["sizes"][place] * each) if "sizes" in context.noisy else 0.0
+    if "sizes" not in context.noisy:
+        return 0.0
+    return float((context.noisy["sizes"][place] - 1.5 * context.noisy["size noise"]) * each)
 
 
 def searches(place: int, rows: float, context: Context) -> bool:

@@ -22,13 +22,14 @@ from subsetdp.authoring import (
     TableMechanism,
 )
 from subsetdp_bundled.pooled import bars
+from subsetdp_bundled.pooled.caps import MARKS, centres_of
 from subsetdp_bundled.pooled.pulling import PULLED, pulled
 from subsetdp_bundled.pooled.totals import Noisy, Totals, cap_note, finite, shares_of
 
 _STEPS = 2**32
-_ENOUGH = 3  # A group's noisy size must be this many times its noise's deviation.
+_ENOUGH = 2.5  # A group's noisy size must be this many times its noise's deviation.
 _MIDDLE_REACH = 4  # Scales either side of the centre, within which the table's mean is found.
-_AT_AN_END = 0.2  # A mean this close to a clipped end, in widths, comes from clipped values.
+_AT_AN_END = 0.7  # A mean this far along the way from the centre to an end is of clipped values.
 
 
 def _two_sums(column: Column, grid: Grid) -> tuple[int, int]:
@@ -71,6 +72,7 @@ class TwoSumMeans(TableMechanism):
     to S steps, and every total has discrete Laplace noise of scale S / epsilon.
     """
 
+    needs = ("count", "centre")
     reads = ("low", "high")
     gives = ("releases",)
 
@@ -104,8 +106,7 @@ class TwoSumMeans(TableMechanism):
             bar = bars.PooledBar(
                 low + width * part, width * float(scales[place]), 0, below, above, context.limits
             )
-            near, clipped = (part, below) if part < 0.5 else (1 - part, above)
-            stuck = near + scales[place] < _AT_AN_END and clipped.depth * counts[place] > width / 6
+            stuck = _stuck(bar, context)
             warning = doubt or (
                 bars.TOO_SMALL if small[place] else bars.AT_THE_CAP if stuck else None
             )
@@ -114,6 +115,14 @@ class TwoSumMeans(TableMechanism):
                 value, bar if width else None, warning, *[PULLED] * moved
             )
         return {"releases": releases, "note": f"Values were clipped to [{low:.6g}, {high:.6g}]."}
+
+
+def _stuck(bar: bars.PooledBar, context: Context) -> bool:
+    """Say whether a mean lies so near an end that most of its group must lie beyond it."""
+    centre = float(context.noisy["centre"])
+    end = context.interval[bar.value > centre]
+    reached = abs(bar.value - centre) - bar.laplace > _AT_AN_END * abs(end - centre)
+    return reached and end not in (*context.limits, *MARKS)
 
 
 @attrs.frozen
@@ -133,7 +142,7 @@ def _corrected(noisy: Noisy, context: Context) -> tuple[Floats, Floats, Floats]:
     weights = np.maximum(context.noisy["weights"], context.noisy["weight noise"])
     units = np.array(context.noisy.get("scales", 1.0)) / weights
     shifts = noisy.totals * units
-    means = (np.array(context.noisy["centres"]) + shifts).clip(*context.limits)
+    means = (np.array(centres_of(context)) + shifts).clip(*context.limits)
     return means, units, abs(shifts) * context.noisy["weight noise"] / weights
 
 
@@ -152,7 +161,7 @@ class FirstMeans(Totals):
             noisy = self.read(draw, epsilon, context)
             means, _, _ = _corrected(noisy, context)
             trust = np.nan_to_num(1 - 2 * (noisy.deviation / noisy.totals) ** 2).clip(0, 1)
-            centres = means * trust + np.array(context.noisy["centres"]) * (1 - trust)
+            centres = means * trust + np.array(centres_of(context)) * (1 - trust)
         return {"centres": PerGroup(centres.tolist())}
 
 
@@ -168,7 +177,7 @@ class ResidualMeans(Totals):
     @property
     def needs(self) -> tuple[str, ...]:
         """The cap, the centres and the weights."""
-        return *super().needs, "centres", "weights"
+        return *super().needs, "centre", "weights"
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Divide, and give each group its share of the clipping."""
@@ -190,7 +199,7 @@ class ResidualMeans(Totals):
             unit = float(units[place])
             depth = noisy.depth * noisy.cap * unit
             below, above = (
-                bars.Clipped(float(persons[place]) * (0.7 if side * skew >= 0 else 0.2), depth)
+                bars.Clipped(float(persons[place]) * (1 if side * skew >= 0 else 0.5), depth)
                 for side in (-1, 1)
             )
             laplace = math.hypot(noisy.laplace * unit, slips[place] / math.sqrt(2))

@@ -25,17 +25,18 @@ from subsetdp.authoring import (
 )
 from subsetdp_bundled.auto.centre import centre_stages
 from subsetdp_bundled.auto.quantile import counting_stages, quantile_law
+from subsetdp_bundled.pooled.caps import centres_of
 from subsetdp_bundled.pooled.sizing import group_strengths, single, strength
 from subsetdp_bundled.pooled.tilted import table_measure
 
 # Persons times epsilon, in one group.
 LARGE = 1500  # From here a group's own search costs it little.
-MEDIUM = 90  # From here it can find its own centre and scale, starting from the table's.
+MEDIUM = 80  # From here it can find its own centre and scale, starting from the table's.
 _CENTRE_NATS, _SPREAD_NATS = 24, 14
-_FEW_LEFT = 400  # With less in all the small groups, they borrow the large ones' interval.
+_FEW_LEFT = 600  # With less in all the small groups, they take the whole table's interval.
 
 _OCTAVES = np.arange(-60, 60.0)
-_SPREAD_MASSES = (1 + np.maximum(_OCTAVES / 1.5, -_OCTAVES / 3)) ** -3.0
+_SPREAD_MASSES = np.maximum(2 ** np.minimum(-1.2 * _OCTAVES, 0.5 * _OCTAVES), 2.0**-16)
 
 
 @attrs.frozen
@@ -150,7 +151,7 @@ class OwnScales(EachGroup):
     ) -> Mapping[str, Any]:
         """Fill in the table's own for the other groups."""
         groups, noisy = context.layout.groups, context.noisy
-        centres = list(noisy.get("centres", [noisy["centre"]] * groups))
+        centres = list(centres_of(context))
         scales = [noisy["scale"] or abs(noisy["centre"]) or 1.0] * groups
         for place, [found] in results.items():
             centres[place], scales[place] = found.steps[0].outputs["centre"], found.value
@@ -192,15 +193,12 @@ def own_parts(
 
 @attrs.frozen
 class Alone(EachGroup):
-    """Where a person gives one value, release the large and the unlike groups on their own.
-
-    If that leaves few persons, their groups borrow the interval that the large ones found.
-    """
+    """Where a person gives one value, release the large and the unlike groups on their own."""
 
     statistic: Statistic
     method: Method = attrs.field(repr=False)
     apart = True
-    gives = ("releases", "low", "high")
+    gives = ("releases",)
 
     def chosen(self, context: Context) -> Sequence[int]:
         """Go by the survey. A total needs every value, so no cap that was found will do for it."""
@@ -213,24 +211,11 @@ class Alone(EachGroup):
 
     def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
         """Plan the group's own pipelines."""
-        size = context.noisy["sizes"][place]
+        size = context.noisy["sizes"][place] - context.noisy["size noise"] / 2
         return own_parts(self.statistic, self.method, size, epsilon, context)
 
-    def interpret(
-        self, results: Mapping[int, list[sdp.Release]], context: Context
-    ) -> Mapping[str, Any]:
-        """Give the releases, and perhaps an interval."""
-        rest = attrs.evolve(context, layout=attrs.evolve(context.layout, done=frozenset(results)))
-        ends = [
-            [
-                step.outputs[end]
-                for r in results.values()
-                for step in r[0].steps
-                if end in step.outputs
-            ]
-            for end in ("low", "high")
-        ]
-        if not all(ends) or strength(rest) >= _FEW_LEFT:
-            return {"releases": results}
-        low, high = (float(np.median(found)) for found in ends)
-        return {"releases": results, "low": low, "high": high, "borrowed": True}
+    def leaves_few(self, context: Context) -> bool:
+        """Say whether the other groups will have too few persons to find an interval."""
+        chosen = self.chosen(context)
+        gone = sum(context.noisy["sizes"][place] for place in chosen) * float(context.epsilon)
+        return 0 < len(chosen) < context.layout.groups and strength(context) - gone < _FEW_LEFT

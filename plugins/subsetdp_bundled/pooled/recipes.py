@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 
 import attrs
 
@@ -10,11 +11,10 @@ import subsetdp as sdp
 from subsetdp.authoring import REST, Context, Method, Statistic
 from subsetdp_bundled.auto.centre import centre_stages
 from subsetdp_bundled.auto.extent import extent_stages
-from subsetdp_bundled.auto.quantile import counting_stages
 from subsetdp_bundled.pooled import means, own
-from subsetdp_bundled.pooled.caps import Cap, Ends, Level, Measure, cap_share
+from subsetdp_bundled.pooled.caps import MARKS, Cap, Ends, Level, Measure, cap_share
 from subsetdp_bundled.pooled.groups import Separately, TiltedQuantiles, WithinTable
-from subsetdp_bundled.pooled.search import CountPersons, Survey, pooled
+from subsetdp_bundled.pooled.search import CountPersons, Sizes, Survey, pooled
 from subsetdp_bundled.pooled.sizing import (
     When,
     always,
@@ -30,7 +30,8 @@ from subsetdp_bundled.properties.minimizers import Lp, Mean
 from subsetdp_bundled.properties.quantile import Quantile
 from subsetdp_bundled.summaries.statistics import Count, Quantiles, Sum
 
-VALUES, SUMS, FIRST = Measure("values", "values"), Measure("sums", "sum"), Measure("first", "sum")
+VALUES, SUMS = Measure("values", "values"), Measure("sums", "sum")
+FIRST, RESIDUALS = Measure("first", "sum", centred=True), Measure("residuals", "sum", centred=True)
 
 # Persons that a cap spares, in groups over epsilon. See `spared`.
 SPARE_TOTALS = 1.0
@@ -39,8 +40,14 @@ SPARE_ENDS = 1.0
 SPARE_WEIGHTS = 1.5
 SPARE_SAMPLES = 6.0  # A cap that samples values costs every group its whole factor of epsilon.
 
+WEIGHTS = 0.18  # Of epsilon, for the sizes of small groups that means are divided by.
+MOST = 1
+ENDS = 0.13
+CENTRE_NATS = 18
+DOUBTFUL = 160  # Persons times epsilon. The first count's noise is 50.
+CHECKS_FROM = 600  # The same. With fewer, checks and refinements cost more than they save.
 SURVEY_FROM = 1500  # Persons times epsilon. From here some group may be large.
-TWO_ROUNDS_FROM = 400  # The same, in an average group.
+TWO_ROUNDS_FROM = 250  # The same, in an average group.
 GAUSSIAN_FROM = 8  # Groups. With fewer, Laplace noise is always less.
 
 
@@ -86,12 +93,28 @@ def _searches(statistic: Statistic, method: Method, context: Context) -> bool:
 
 
 def _counting(kind: str) -> list[sdp.Stage]:
-    return [sdp.Stage(s.name, CountPersons(kind), s.share) for s in counting_stages()]
+    """Count cheaply, and again only if the whole table may be too small."""
+    again = share("if persons seem few", lambda _: 1, 0.05, 0.05, lambda c: strength(c) < DOUBTFUL)
+    return [
+        sdp.Stage("count", CountPersons(kind), Fraction(1, 50)),
+        sdp.Stage("recount", CountPersons(kind), again),
+    ]
 
 
-def _locating(when: When = always) -> list[sdp.Stage]:
+def _locating(when: When = always, scaled: When = always) -> list[sdp.Stage]:
+    """Search as for a column. Every group gains from a good centre, so it is always refined."""
+    stages = []
+    for stage in centre_stages():
+        if stage.name == "centre":
+            refine = per_person(CENTRE_NATS, 0.005, 0.1, lambda c: c.noisy.get("centre") != 0)
+            stage = attrs.evolve(stage, share=refine)
+        elif stage.name == "sides":
+            stage = attrs.evolve(
+                stage, share=only(lambda c: strength(c) >= CHECKS_FROM, stage.share)
+            )
+        stages.append(stage)
     scale = [stage for stage in extent_stages() if stage.name.startswith("scale")]
-    return pooled([*centre_stages(), *scale], when)
+    return [*pooled(stages, when), *pooled(scale, lambda c: when(c) and scaled(c))]
 
 
 def _worth_surveying(context: Context) -> bool:
@@ -99,12 +122,30 @@ def _worth_surveying(context: Context) -> bool:
     return large and context.layout.groups > 1
 
 
-def _surveying(statistic: Statistic, method: Method) -> list[sdp.Stage]:
-    sized = share("10/group", lambda c: 10 / group_strength(c), 0.015, 0.06, _worth_surveying)
+def _surveying(statistic: Statistic, method: Method, *, ends: bool = True) -> list[sdp.Stage]:
+    """Find the groups that can go alone, let them, and count the persons who are left."""
+    alone = own.Alone(statistic, method)
+    survey = share("7/group", lambda c: 7 / group_strength(c), 0.015, 0.04, _worth_surveying)
+    sizes = share("9/group", lambda c: 9 / group_strength(c), 0.02, 0.06, _some_unlike)
+    shared = cap_share(SPARE_ENDS, 0.03, 0.06, lambda c: alone.leaves_few(c) and _no_interval(c))
+    left = share(
+        "if some went alone",
+        lambda _: 0,
+        0.03,
+        0.03,
+        lambda c: bool(c.layout.done) and "low" not in c.noisy,
+    )
     return [
-        sdp.Stage("survey", Survey(), sized),
-        sdp.Stage("groups alone", own.Alone(statistic, method)),
+        sdp.Stage("survey", Survey(), survey),
+        sdp.Stage("sizes", Sizes(), sizes),
+        *[sdp.Stage("shared ends", Ends(SPARE_ENDS), shared)] * ends,
+        sdp.Stage("groups alone", alone),
+        sdp.Stage("count of the rest", CountPersons("values" if ends else "sum"), left),
     ]
+
+
+def _some_unlike(context: Context) -> bool:
+    return any(context.noisy.get("unlike", ()))
 
 
 def _own_scales(*, centred: bool) -> sdp.Stage:
@@ -118,9 +159,9 @@ def _capping(
     """Find a level and a cap, and with delta also a cap for Gaussian noise."""
     nats = 14 if measure.kind == "values" else 22
     stages = [
-        sdp.Stage(f"{measure.name} level", Level(measure), per_person(nats, 0.003, 0.2, when)),
+        sdp.Stage(f"{measure.name} level", Level(measure), per_person(nats, 0.003, 0.12, when)),
         sdp.Stage(
-            f"{measure.name} cap", Cap(measure, factor), cap_share(factor, 0.025, most, when)
+            f"{measure.name} cap", Cap(measure, factor), cap_share(factor, 0.025, most * MOST, when)
         ),
     ]
     if gaussian:
@@ -159,11 +200,18 @@ def _sums(statistic: Statistic, method: Method, context: Context) -> list[sdp.St
     return [
         *_counting("sum"),
         *_locating(_worth_surveying),
-        *_surveying(statistic, method),
+        *_surveying(statistic, method, ends=False),
         _own_scales(centred=False),
         *_capping(SUMS, SPARE_TOTALS, 0.15, always, gaussian=gaussian),
         sdp.Stage("totals", GroupTotals(SUMS), REST),
     ]
+
+
+def _weight_strength(context: Context) -> float:
+    """Give an average group's values times epsilon, in units of the most that a person gives."""
+    return group_strength(context) * min(
+        1.3 * float(context.noisy["values level"] / context.noisy["values cap"]), 1
+    )
 
 
 def _means(statistic: Statistic, method: Method, context: Context) -> list[sdp.Stage]:
@@ -171,35 +219,47 @@ def _means(statistic: Statistic, method: Method, context: Context) -> list[sdp.S
         return single(context) or "low" in context.noisy
 
     def large(context: Context) -> bool:
-        return group_strength(context) >= TWO_ROUNDS_FROM or "scales" in context.noisy
+        return _weight_strength(context) >= TWO_ROUNDS_FROM or "scales" in context.noisy
 
     def weights(context: Context) -> float:
-        return 0.06 if large(context) else 0.2
+        return WEIGHTS * min(math.sqrt(TWO_ROUNDS_FROM / 4 / _weight_strength(context)), 1)
 
+    def scaled(context: Context) -> bool:
+        """Residuals find their own level, so a small table skips the scale, unless it is of flags."""
+        plenty = strength(context) >= CHECKS_FROM or _worth_surveying(context)
+        return single(context) or plenty or context.noisy["centre"] in MARKS
+
+    level, cap = _capping(VALUES, SPARE_WEIGHTS, 0.05, _many_values)
     stages = [
         *_counting("values"),
-        *_capping(VALUES, SPARE_WEIGHTS, 0.05, _many_values),
-        *_locating(),
+        level,
+        attrs.evolve(
+            cap,
+            share=only(
+                lambda c: strength(c) >= CHECKS_FROM or c.noisy.get("values cap", 3) <= 2, cap.share
+            ),
+        ),
+        *_locating(scaled=scaled),
         *_surveying(statistic, method),
         sdp.Stage(
             "ends",
             Ends(SPARE_ENDS),
-            cap_share(SPARE_ENDS, 0.04, 0.18, lambda c: single(c) and _no_interval(c)),
+            cap_share(SPARE_ENDS, 0.04, ENDS, lambda c: single(c) and _no_interval(c)),
         ),
         sdp.Stage("two sums", means.TwoSumMeans(), only(simple, REST)),
     ]
     if context.layout.values_each == 1:
         return stages
-    first = share("40/group", lambda c: 40 / group_strength(c), 0.03, 0.15, large)
+    first = share("40/group", lambda c: 40 / _weight_strength(c), 0.03, 0.15, large)
     return [
         *stages,
-        sdp.Stage("middle", means.Middle(), per_person(50, 0.003, 0.06)),
+        sdp.Stage("middle", means.Middle(), per_person(40, 0.003, 0.05, scaled)),
         _own_scales(centred=True),
         sdp.Stage(
             "weights", means.Weights(VALUES), share("less if groups are large", weights, 0.01, 0.3)
         ),
-        *_capping(FIRST, 8 * SPARE_MEANS, 0.02, large),
+        _capping(FIRST, SPARE_MEANS, 0.02, large)[0],
         sdp.Stage("first means", means.FirstMeans(FIRST), first),
-        *_capping(SUMS, SPARE_MEANS, 0.12, always, gaussian=bool(context.layout.delta)),
-        sdp.Stage("residuals", means.ResidualMeans(SUMS), REST),
+        *_capping(RESIDUALS, SPARE_MEANS, 0.12, always, gaussian=bool(context.layout.delta)),
+        sdp.Stage("residuals", means.ResidualMeans(RESIDUALS), REST),
     ]

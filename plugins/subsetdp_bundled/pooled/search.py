@@ -23,8 +23,9 @@ from subsetdp.authoring import (
 )
 from subsetdp_bundled.pooled.sizing import When, always, only
 
-_TABLE_DIFFERS = 0.4  # Distances between a group's shares of the four bins and the table's.
-_GROUP_DIFFERS = 0.5
+# How far a group's shares of the four bins must be from the table's to call it unlike. Its own
+# search costs a small group more, so that must differ more.
+_DIFFERS, _DIFFERS_AT = (0.62, 0.42), (150, 800)
 
 
 @attrs.frozen
@@ -103,7 +104,7 @@ class Survey(TableMechanism):
     """
 
     needs = ("centre", "scale")
-    gives = ("sizes", "unlike")
+    gives = ("sizes", "size noise", "unlike")
 
     def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
         """Centre the noise on the counts."""
@@ -124,9 +125,32 @@ class Survey(TableMechanism):
         # Squares, less what noise alone adds to them, can be summed over many small groups.
         squares, weights = (gaps**2).sum(axis=1) - 6.5 * noise**2, sizes**2 - 8 * noise**2
         doubt = 12 * noise**2 * math.sqrt(len(sizes))
-        all_differ = squares.sum() - doubt > _TABLE_DIFFERS**2 * max(weights.sum(), 0)
-        differs = abs(gaps).sum(axis=1) / 2 > np.maximum(_GROUP_DIFFERS * sizes, 7 * noise)
+        far = np.interp(sizes * float(context.epsilon), _DIFFERS_AT, _DIFFERS)
+        all_differ = squares.sum() - doubt > far**2 * max(weights.sum(), 0)
+        differs = abs(gaps).sum(axis=1) / 2 > np.maximum(far * sizes, 7 * noise)
         return {
             "sizes": PerGroup(sizes.tolist()),
+            "size noise": math.sqrt(8) * noise,
             "unlike": PerGroup((differs | all_differ).tolist()),
         }
+
+
+@attrs.frozen
+class Sizes(TableMechanism):
+    """Count each group's persons again, and average that with the survey's `sizes`.
+
+    Privacy: epsilon-DP. A person gives one value, so moves one count by 1.
+    """
+
+    needs = ("sizes", "size noise")
+    gives = ("sizes", "size noise")
+
+    def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
+        """Centre the noise on the counts."""
+        return DiscreteLaplace(pool.each(Column.count), 1 / epsilon)
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Weigh the two by their precision."""
+        old, new = context.noisy["size noise"] ** -2, float(epsilon) ** 2 / 2
+        sizes = (np.array(context.noisy["sizes"]) * old + np.array(draw, float) * new) / (old + new)
+        return {"sizes": PerGroup(sizes.tolist()), "size noise": (old + new) ** -0.5}

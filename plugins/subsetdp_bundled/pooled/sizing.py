@@ -21,11 +21,7 @@ def always(_: Context) -> bool:
 
 def persons(context: Context) -> float:
     """Estimate how many persons the open groups have."""
-    count = float(context.noisy["count"])
-    if context.layout.done:
-        sizes = context.noisy["sizes"]
-        count = max(sum(sizes[place] for place in context.layout.open), 0)
-    return max(count, 1 / float(context.epsilon))
+    return max(float(context.noisy["count"]), 1 / float(context.epsilon))
 
 
 def strength(context: Context) -> float:
@@ -39,8 +35,9 @@ def group_strength(context: Context) -> float:
 
 
 def group_strengths(context: Context) -> Floats:
-    """Give each group's, from the survey."""
-    return np.array(context.noisy["sizes"], float) * float(context.epsilon)
+    """Give each group's, from the survey. They are low estimates, as too high a one does harm."""
+    sizes = np.array(context.noisy["sizes"], float) - 1.5 * float(context.noisy["size noise"])
+    return sizes * float(context.epsilon)
 
 
 def single(context: Context) -> bool:

@@ -87,7 +87,7 @@ class Totals(TableMechanism):
 
     def _cap(self, gaussian: bool, context: Context) -> tuple[float, tuple[float, float]]:
         name = self.measure.name + " l2" * gaussian
-        return context.noisy[f"{name} cap"], context.noisy[f"{name} excess"]
+        return context.noisy[f"{name} cap"], context.noisy.get(f"{name} excess", (0.0, 0.0))
 
     def _gaussian(self, epsilon: Fraction, context: Context) -> Fraction | None:
         """Give rho, if Gaussian noise would have the smaller mean size."""
