@@ -34,14 +34,14 @@ _SPACING = np.gradient(_OCTAVES)
 # more persons to push against it. It is firmest near the level, where light tails end. Further out
 # it eases in two steps, so that a cluster of far persons can still be reached.
 _POWERS = 2.5, 12.0
-_FIRMNESS, _FIRM_FROM = 10.0, 100  # In full where all the persons push by this many nats.
+_FIRMNESS, _FIRM_FROM = 7.0, 100  # In full where all the persons push by this many nats.
 _EASING = (6.0, 3.0), (14.0, 1.5)  # From this many octaves on, at most this power.
 _POWER_A_NAT = 2.0  # The power, over the nats by which the spared persons push.
 _PUSH, _ALL_PUSH = 2.0, 50.0  # The nats that a cap's share buys from those persons, and from all.
 _MOST_SPARED = 0.15  # Of all persons.
-_LOCAL = 0.6  # A tail is steeper at the cap than on the way there, by about this factor.
-_DEPTH = 0.9  # Times the squared slope, this is near the depth of normal to lognormal tails.
-_TAILS = 0.08, 2.5  # Limits on how far past a cap its persons are taken to lie, in caps.
+_LOCAL = 0.8  # A tail is steeper at the cap than on the way there, by about this factor.
+_DEPTH = 1.0  # Times the squared slope, this is near the depth of normal to lognormal tails.
+_TAILS = 0.12, 2.5  # Limits on how far past a cap its persons are taken to lie, in caps.
 
 
 def centres_of(context: Context) -> Sequence[float]:

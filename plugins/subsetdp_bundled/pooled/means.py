@@ -188,7 +188,12 @@ class ResidualMeans(Totals):
         means, units, slips = _corrected(noisy, context)
         weights, doubt = np.array(context.noisy["weights"]), bars.too_few(context)
         small = weights < _ENOUGH * context.noisy["weight noise"]
-        persons = noisy.beyond * shares_of(np.maximum(weights, 1), context)
+        # A group far from its centre has more than its share of the persons beyond the cap.
+        typical = context.noisy[f"{self.measure.name} level"] / context.noisy["values level"]
+        offsets = np.where(small, 0, np.minimum(abs(noisy.totals) / (weights * typical), 10))
+        persons = noisy.beyond * shares_of(np.maximum(weights, 1) * (1 + offsets**2), context)
+        # A cap that came out low hides how long its tail is, which the weights' cap also shows.
+        tail = max(noisy.depth, context.noisy["values excess"][1])
         # The mean lies on the side of the median that has the longer tail.
         skew = float(np.median(means[~small])) - context.noisy["centre"] if (~small).any() else 0
         size = max(float(abs(means).max()), 1e-300)
@@ -197,9 +202,10 @@ class ResidualMeans(Totals):
         sizes, releases = context.noisy.get("sizes"), {}
         for place in context.layout.open:
             unit = float(units[place])
-            depth = noisy.depth * noisy.cap * unit
+            depth = tail * noisy.cap * unit
+            lean = noisy.totals[place] if offsets[place] > 0.5 else skew
             below, above = (
-                bars.Clipped(float(persons[place]) * (1 if side * skew >= 0 else 0.5), depth)
+                bars.Clipped(float(persons[place]) * (1 if side * lean >= 0 else 0.5), depth)
                 for side in (-1, 1)
             )
             laplace = math.hypot(noisy.laplace * unit, slips[place] / math.sqrt(2))

@@ -41,8 +41,7 @@ SPARE_WEIGHTS = 1.5
 SPARE_SAMPLES = 6.0  # A cap that samples values costs every group its whole factor of epsilon.
 
 WEIGHTS = 0.18  # Of epsilon, for the sizes of small groups that means are divided by.
-MOST = 1
-ENDS = 0.13
+ENDS = 0.13  # The most of epsilon that finding an interval takes.
 CENTRE_NATS = 18
 DOUBTFUL = 160  # Persons times epsilon. The first count's noise is 50.
 CHECKS_FROM = 600  # The same. With fewer, checks and refinements cost more than they save.
@@ -161,7 +160,7 @@ def _capping(
     stages = [
         sdp.Stage(f"{measure.name} level", Level(measure), per_person(nats, 0.003, 0.12, when)),
         sdp.Stage(
-            f"{measure.name} cap", Cap(measure, factor), cap_share(factor, 0.025, most * MOST, when)
+            f"{measure.name} cap", Cap(measure, factor), cap_share(factor, 0.025, most, when)
         ),
     ]
     if gaussian:
@@ -225,20 +224,13 @@ def _means(statistic: Statistic, method: Method, context: Context) -> list[sdp.S
         return WEIGHTS * min(math.sqrt(TWO_ROUNDS_FROM / 4 / _weight_strength(context)), 1)
 
     def scaled(context: Context) -> bool:
-        """Residuals find their own level, so a small table skips the scale, unless it is of flags."""
+        """Residuals find their own level, so a small table needs a scale only for flags."""
         plenty = strength(context) >= CHECKS_FROM or _worth_surveying(context)
         return single(context) or plenty or context.noisy["centre"] in MARKS
 
-    level, cap = _capping(VALUES, SPARE_WEIGHTS, 0.05, _many_values)
     stages = [
         *_counting("values"),
-        level,
-        attrs.evolve(
-            cap,
-            share=only(
-                lambda c: strength(c) >= CHECKS_FROM or c.noisy.get("values cap", 3) <= 2, cap.share
-            ),
-        ),
+        *_capping(VALUES, SPARE_WEIGHTS, 0.05, _many_values),
         *_locating(scaled=scaled),
         *_surveying(statistic, method),
         sdp.Stage(
