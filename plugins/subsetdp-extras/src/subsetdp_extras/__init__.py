@@ -1,10 +1,11 @@
-"""More properties for subsetdp, and a mechanism for functions that are not monotone."""
+"""More properties, a statistic, and a mechanism for functions that are not monotone."""
 
 from collections.abc import Callable
 
 import subsetdp as sdp
-from subsetdp.authoring import Context
+from subsetdp.authoring import Context, Statistic
 from subsetdp_extras.properties import ExpectedShortfall, Expectile, PovertyGap, TrimmedMean
+from subsetdp_extras.ratio import SizeBiasedMean
 from subsetdp_extras.subsample import SubsampleAggregate
 
 
@@ -17,6 +18,12 @@ def subsetdp_properties() -> dict[str, Callable[..., sdp.Property]]:
         "expected-shortfall": ExpectedShortfall,
         "poverty-gap": PovertyGap,
     }
+
+
+@sdp.hookimpl
+def subsetdp_statistics() -> dict[str, Callable[..., Statistic]]:
+    """Register the statistic."""
+    return {"size-biased-mean": SizeBiasedMean}
 
 
 @sdp.hookimpl
