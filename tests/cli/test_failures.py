@@ -30,7 +30,7 @@ ABSENT = "absent.csv --column pay --epsilon 1"
         (f"mean {ABSENT} --by town --keys a,a", "twice"),
         (f'mean {ABSENT} --by town --keys "a', "--keys"),
         (f"mean {ABSENT} --by town --delta 1", "delta must be below 1"),
-        (f"mean {ABSENT} --by town --keys a --unit person", "--max-groups"),
+        (f"mean {ABSENT} --unit person --max-rows all", "--max-rows"),
         (f"mean {ABSENT} --by pay --keys a", "one role"),
         (f"quantile {ABSENT} --q 90", "q must lie"),
         (f"quantiles {ABSENT} --q 0.1,x", "q must be"),

@@ -73,7 +73,7 @@ def test_kept_groups_and_rows_are_a_fair_sample():
 
     assert contents(spread)[1]["a"] / persons == pytest.approx(1 / 2, abs=0.03)
     assert contents(tied, per_unit="rows")[0]["a"][1] / persons == pytest.approx(3 / 4, abs=0.03)
-    assert contents(spread, salt=1) != contents(spread, salt=2**40)
+    assert contents(spread, salt=1) != contents(spread, salt=99_999)
 
 
 def test_unlisted_groups_and_missing_values_do_not_use_up_max_groups():
@@ -117,7 +117,9 @@ def test_the_caps_are_paid_for(options, each):
 
     for _, release in query.run(visits(0), seed=0):
         assert release.epsilon == 1
-        assert sum(step.epsilon for step in release.steps) == each
+        own = [step.name for step in release.steps].index("count", 1)
+        shared = sum(step.epsilon for step in release.steps[:own])
+        assert sum(step.epsilon for step in release.steps[own:]) == (1 - shared) * each
 
 
 def test_a_whole_person_shifts_the_output_by_epsilon_and_no_more():

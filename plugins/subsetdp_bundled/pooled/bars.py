@@ -12,7 +12,7 @@ from subsetdp.authoring import Context, ErrorBar, Interval
 from subsetdp_bundled.pooled.sizing import strength
 
 _FREE = sdp.Budget()
-_FEWEST = 60  # Persons times epsilon, in the whole table.
+_FEWEST = 100  # Persons times epsilon, in the whole table.
 
 TOO_SMALL = (
     "Too few rows in this group for this epsilon, by a noisy count. The value says little about "

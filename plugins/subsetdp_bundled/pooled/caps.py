@@ -34,6 +34,7 @@ _SPACING = np.gradient(_OCTAVES)
 # more persons to push against it. It is firmest near the level, where light tails end. Further out
 # it eases in two steps, so that a cluster of far persons can still be reached.
 _POWERS = 2.5, 12.0
+_AFFORDED = 12  # Nats from all persons, for each unit of the power.
 _FIRMNESS, _FIRM_FROM = 7.0, 100  # In full where all the persons push by this many nats.
 _EASING = (6.0, 3.0), (14.0, 1.5)  # From this many octaves on, at most this power.
 _POWER_A_NAT = 2.0  # The power, over the nats by which the spared persons push.
@@ -41,6 +42,7 @@ _PUSH, _ALL_PUSH = 2.0, 50.0  # The nats that a cap's share buys from those pers
 _MOST_SPARED = 0.15  # Of all persons.
 _LOCAL = 0.8  # A tail is steeper at the cap than on the way there, by about this factor.
 _DEPTH = 1.0  # Times the squared slope, this is near the depth of normal to lognormal tails.
+_WEAK = 3.0  # All persons must outweigh the prior this many times over for a cap to be trusted.
 _TAILS = 0.12, 2.5  # Limits on how far past a cap its persons are taken to lie, in caps.
 
 
@@ -121,15 +123,16 @@ def spared(factor: float, context: Context) -> float:
 
 
 def cap_share(factor: float, least: float, most: float, when: When = always) -> Share:
-    """Give a cap enough that the persons whom it spares, and all persons, outweigh its prior."""
+    """Give a cap enough that the persons whom it spares, and all persons, outweigh its prior.
+
+    Only the second may take more than `most`: without it the cap would land among the bulk.
+    """
 
     def wanted(context: Context) -> float:
-        return max(
-            _PUSH / (spared(factor, context) * float(context.epsilon)),
-            _ALL_PUSH / strength(context),
-        )
+        for_spared = min(_PUSH / (spared(factor, context) * float(context.epsilon)), most)
+        return max(for_spared, _ALL_PUSH / strength(context))
 
-    return share("less with more groups and persons", wanted, least, most, when)
+    return share("less with more groups and persons", wanted, least, min(2 * most, 0.3), when)
 
 
 @attrs.frozen
@@ -143,7 +146,8 @@ class _Ladder:
 
     @property
     def power(self) -> float:
-        return float(np.clip(_POWER_A_NAT * self.spare * self.epsilon, *_POWERS))
+        wanted = np.clip(_POWER_A_NAT * self.spare * self.epsilon, *_POWERS)
+        return float(max(min(wanted, self.count * self.epsilon / _AFFORDED), _EASING[-1][1]))
 
     def points(self) -> Floats:
         with np.errstate(over="ignore"):
@@ -164,12 +168,18 @@ class _Ladder:
         return Choice(masses.tolist(), np.maximum(beyond - int(self.spare), 0).tolist(), epsilon)
 
     def excess(self, cap: float) -> tuple[float, float]:
-        """Guess how many persons lie beyond a cap and how far, in caps, from a Pareto tail."""
+        """Guess how many persons lie beyond a cap, and how far, from a Pareto tail.
+
+        Where all the persons push only weakly, a cap may stop short in the bulk, and then how close
+        it is to the level says nothing of the tail.
+        """
         stretch = max(cap / self.level, 1.01)
         slope = math.log(stretch) / math.log(max(self.count / (2 * self.spare + 20), 1.5))
         pull = self.power + self._firmness(math.log2(stretch))
-        beyond = max(self.spare, pull * min(slope, 1) * _LOCAL / self.epsilon)
-        return beyond, float(np.clip(_DEPTH * slope**2, *_TAILS))
+        weak = min(_WEAK * pull / (self.count * self.epsilon), 1)
+        beyond = max(self.spare, pull * min(max(slope, weak), 1) * _LOCAL / self.epsilon)
+        depth = cap * float(np.clip(_DEPTH * slope**2, *_TAILS))
+        return min(beyond, self.count), max(depth, 2 * weak * self.level)
 
 
 @attrs.frozen
@@ -210,7 +220,8 @@ class Cap(TableMechanism):
         """Give the cap. No one is beyond a public limit."""
         ladder, points, _ = self._candidates(epsilon, context)
         cap = float(points[draw])
-        excess = ladder.excess(cap) if cap < self.measure.limits(context)[1] else (0.0, 0.0)
+        beyond, depth = ladder.excess(cap)
+        excess = (beyond, depth / cap) if cap < self.measure.limits(context)[1] else (0.0, 0.0)
         return dict(zip(self.gives, (cap, excess), strict=True))
 
     def _candidates(self, epsilon: Fraction, context: Context) -> tuple[_Ladder, Floats, Floats]:
@@ -262,7 +273,7 @@ class Ends(TableMechanism):
             outputs[f"{name} excess"] = (
                 (0.0, 0.0)
                 if end in context.limits
-                else (beyond, depth * reach / (4 if end in MARKS else 1))
+                else (beyond, depth / (4 if end in MARKS else 1))
             )
         return outputs
 

@@ -27,7 +27,8 @@ _OCTAVES = np.arange(-40, 24, 0.5)
 _MASSES = (1 + np.maximum(_OCTAVES / 2, -_OCTAVES / 3)) ** -4.0
 _NATS = 3  # How far the rows within a flank outweigh an empty one.
 _FEWEST = 300  # Rows times epsilon. A smaller group is taken to be as dense as the table.
-_DOUBTFUL = 140  # Below this, count again. The table's measure makes a miscount less harmful.
+_DOUBTFUL = 200  # Below this, count again. The table's measure makes a miscount less harmful.
+_SPAN = 6.5  # Scales over which a group's rows are taken to spread.
 _SAMPLED = 1.3  # Widens a bar, for the values that a cap left out.
 _COVERS = "roughly, the group's true quantile"
 
@@ -105,7 +106,10 @@ class Flanks(sdp.Mechanism):
         scale = self.scale or abs(self.centre) or 1.0
         stretch = 1 + min(abs(value - self.centre) / scale, 20) / 2
         return min(
-            5 * scale * stretch / max(float(context.noisy["count"]), 10 / float(context.epsilon)),
+            _SPAN
+            * scale
+            * stretch
+            / max(float(context.noisy["count"]), 10 / float(context.epsilon)),
             1e280,
         )
 

@@ -193,7 +193,8 @@ class ResidualMeans(Totals):
         offsets = np.where(small, 0, np.minimum(abs(noisy.totals) / (weights * typical), 10))
         persons = noisy.beyond * shares_of(np.maximum(weights, 1) * (1 + offsets**2), context)
         # A cap that came out low hides how long its tail is, which the weights' cap also shows.
-        tail = max(noisy.depth, context.noisy["values excess"][1])
+        rows_beyond = context.noisy["values excess"][1] * context.noisy["values cap"]
+        tail = max(noisy.depth * noisy.cap, rows_beyond * typical)
         # The mean lies on the side of the median that has the longer tail.
         skew = float(np.median(means[~small])) - context.noisy["centre"] if (~small).any() else 0
         size = max(float(abs(means).max()), 1e-300)
@@ -202,7 +203,7 @@ class ResidualMeans(Totals):
         sizes, releases = context.noisy.get("sizes"), {}
         for place in context.layout.open:
             unit = float(units[place])
-            depth = tail * noisy.cap * unit
+            depth = tail * unit
             lean = noisy.totals[place] if offsets[place] > 0.5 else skew
             below, above = (
                 bars.Clipped(float(persons[place]) * (1 if side * lean >= 0 else 0.5), depth)

@@ -13,6 +13,7 @@ from subsetdp_bundled.auto.centre import centre_stages
 from subsetdp_bundled.auto.extent import extent_stages
 from subsetdp_bundled.pooled import means, own
 from subsetdp_bundled.pooled.caps import MARKS, Cap, Ends, Level, Measure, cap_share
+from subsetdp_bundled.pooled.far import FarPersons
 from subsetdp_bundled.pooled.groups import Separately, TiltedQuantiles, WithinTable
 from subsetdp_bundled.pooled.search import CountPersons, Sizes, Survey, pooled
 from subsetdp_bundled.pooled.sizing import (
@@ -42,8 +43,9 @@ SPARE_SAMPLES = 6.0  # A cap that samples values costs every group its whole fac
 
 WEIGHTS = 0.18  # Of epsilon, for the sizes of small groups that means are divided by.
 ENDS = 0.13  # The most of epsilon that finding an interval takes.
-CENTRE_NATS = 18
-DOUBTFUL = 160  # Persons times epsilon. The first count's noise is 50.
+FAR_CHECK = Fraction(3, 100)  # It notices about 170/epsilon persons.
+CENTRE_NATS = 18  # As for `per_person`.
+DOUBTFUL = 250  # Persons times epsilon. The first count's noise is 50.
 CHECKS_FROM = 600  # The same. With fewer, checks and refinements cost more than they save.
 SURVEY_FROM = 1500  # Persons times epsilon. From here some group may be large.
 TWO_ROUNDS_FROM = 250  # The same, in an average group.
@@ -71,6 +73,7 @@ def automatic(statistic: Statistic, method: Method, context: Context) -> list[sd
         *_locating(),
         *_surveying(statistic, method),
         sdp.Stage("ends", Ends(SPARE_ENDS / 2), cap_share(SPARE_ENDS, 0.05, 0.2, _no_interval)),
+        _far(None),
         sdp.Stage("groups", WithinTable(statistic, method), REST),
     ]
 
@@ -174,6 +177,12 @@ def _capping(
     return stages
 
 
+def _far(measure: Measure | None, when: When = always) -> sdp.Stage:
+    """Check for far persons, where the table is large enough to hold more than noise could hide."""
+    sized = only(lambda c: when(c) and strength(c) >= SURVEY_FROM, FAR_CHECK)
+    return sdp.Stage("far persons" if measure else "far values", FarPersons(measure), sized)
+
+
 def _many_values(context: Context) -> bool:
     return context.layout.values_each != 1
 
@@ -190,6 +199,7 @@ def _counts(context: Context) -> list[sdp.Stage]:
     return [
         *_counting("values"),
         *_capping(VALUES, SPARE_TOTALS, 0.12, always, gaussian=bool(context.layout.delta)),
+        _far(VALUES, lambda c: c.layout.values_each is None),
         sdp.Stage("totals", GroupTotals(VALUES), REST),
     ]
 
@@ -202,6 +212,7 @@ def _sums(statistic: Statistic, method: Method, context: Context) -> list[sdp.St
         *_surveying(statistic, method, ends=False),
         _own_scales(centred=False),
         *_capping(SUMS, SPARE_TOTALS, 0.15, always, gaussian=gaussian),
+        _far(SUMS),
         sdp.Stage("totals", GroupTotals(SUMS), REST),
     ]
 
@@ -238,6 +249,7 @@ def _means(statistic: Statistic, method: Method, context: Context) -> list[sdp.S
             Ends(SPARE_ENDS),
             cap_share(SPARE_ENDS, 0.04, ENDS, lambda c: single(c) and _no_interval(c)),
         ),
+        _far(None, simple),
         sdp.Stage("two sums", means.TwoSumMeans(), only(simple, REST)),
     ]
     if context.layout.values_each == 1:
@@ -253,5 +265,6 @@ def _means(statistic: Statistic, method: Method, context: Context) -> list[sdp.S
         _capping(FIRST, SPARE_MEANS, 0.02, large)[0],
         sdp.Stage("first means", means.FirstMeans(FIRST), first),
         *_capping(RESIDUALS, SPARE_MEANS, 0.12, always, gaussian=bool(context.layout.delta)),
+        _far(RESIDUALS),
         sdp.Stage("residuals", means.ResidualMeans(RESIDUALS), REST),
     ]

@@ -140,7 +140,7 @@ class GroupTotals(Totals):
         sizes, releases = context.noisy.get("sizes"), {}
         for place in context.layout.open:
             total, scale = float(noisy.totals[place]), float(scales[place])
-            value = float(finite(np.array(total * scale)))
+            value = min(max(float(finite(np.array(total * scale))), limits[0]), limits[1])
             lost = bars.Clipped(noisy.beyond * shares[place], noisy.depth * noisy.cap * scale)
             below, above = (lost if side in sides else bars.Clipped() for side in (-1, 1))
             bar = bars.PooledBar(
@@ -153,7 +153,7 @@ class GroupTotals(Totals):
                 and abs(total) > noisy.cap * 0.7 * sizes[place] > 30 * noisy.deviation
             ):
                 warning = bars.AT_THE_CAP
-            value = min(max(float(round(value)) if counting else value, limits[0]), limits[1])
+            value = float(round(value)) if counting else value
             releases[place] = bars.release(value, bar, warning)
         return {"releases": releases, "note": cap_note(noisy, self.measure, context)}
 

@@ -86,7 +86,7 @@ def _persons(column: Any) -> tuple[Integers, Callable[[Integers], Integers]]:
         if whole.ndim == 1 and ((whole >= 0) & (whole < 10**18)).all():  # No need to spell these.
             distinct, codes = _renumbered(whole)
             return codes, distinct.__getitem__
-    codes, ids = encode(column)
+    codes, ids = encode(column, persons=True)
     if None in ids:
         codes = np.where(codes == ids.index(None), -1, codes)
     return codes, lambda chosen: lottery.numbers(ids[code] for code in chosen.tolist())

@@ -113,7 +113,9 @@ class Plan:
                 own = run
                 if len(tasks) > 1:
                     own = run.branch(str(number), run.allowance.allocate(cost, _named(task)))
-                results.append(task.run(tables[number], labels, own))
+                distinct = list(dict.fromkeys(labels))
+                by_label = dict(zip(distinct, task.run(tables[number], distinct, own), strict=True))
+                results.append([by_label[label] for label in labels])
             said = [(task.statistic.outputs, task.notes + chosen, task.warnings) for task in tasks]
             return [
                 (

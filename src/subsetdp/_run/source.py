@@ -68,7 +68,8 @@ class Source:
     def _listed(self) -> tuple[Label, ...] | None:
         if self.keys is None:
             return None
-        labels: dict[Label, None] = {}
+        labels: list[Label] = []
+        seen: dict[Label, set[object]] = {}
         for key in self.keys:
             parts = key if isinstance(self.by, tuple) and isinstance(key, tuple | list) else [key]
             if len(parts) != max(len(self.names), 1):
@@ -76,9 +77,12 @@ class Source:
                     f"by has {len(self.names)} columns, so each of keys must be a tuple that "
                     f"long, which {key!r} is not."
                 )
-            if (label := join_labels([label_of(part) for part in parts])) in labels:
+            labels.append(label := join_labels([label_of(part) for part in parts]))
+            # Texts that differ only invisibly, as in padding, are let through and share a release.
+            spelling = key if isinstance(key, str) and key != label else None
+            if spelling in seen.setdefault(label, set()):
                 raise ValueError(f"keys names the group {key!r} twice. List each once.")
-            labels[label] = None
+            seen[label].add(spelling)
         return tuple(labels)
 
     def __attrs_post_init__(self) -> None:
@@ -153,7 +157,7 @@ class Source:
             column=self.column,
             by=self.names[0] if self.names else None,
             also_by=self.names[1:],
-            labels=self.labels,
+            labels=self.labels and tuple(dict.fromkeys(self.labels)),
             unit=self.unit,
             per_unit="rows" if self.max_rows else self.per_unit or "mean",
             max_rows=NO_CAP if self.max_rows == "auto" else int(self.max_rows or 1),

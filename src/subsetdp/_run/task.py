@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import attrs
 
+from subsetdp._budget.amounts import Budget
 from subsetdp._data.groups import Groups, Label
 from subsetdp._data.persons import Persons
 from subsetdp._data.pool import Pool
@@ -100,6 +101,8 @@ class Task:
                 groups = groups.select(labels, bounds)
             context = attrs.evolve(self._for_table(len(labels)), in_memory=groups.in_memory)
             part = Part(self.table, context)
+            paid = run.allowance.allocate(Budget(context.epsilon, self._delta), "groups")
+            run = attrs.evolve(run, allowance=paid)
             results = in_all_groups(Pool(groups, labels), labels, part, self.method, run)
         else:
             runs = [run]
