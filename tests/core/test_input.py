@@ -1,3 +1,4 @@
+import datetime
 import math
 from decimal import Decimal
 from fractions import Fraction
@@ -83,3 +84,37 @@ def test_other_data_is_refused_unquoted_and_uncharged(data):
 
     assert "secret" not in str(raised.value)
     assert budget.spent == 0
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pl.LazyFrame({"x": range(500), "k": 0}),
+        pl.DataFrame({"x": range(500), "k": 0}).cast(pl.Int128),
+        pd.DataFrame([[x, 0, 1, 2] for x in range(500)], columns=["x", "k", "y", "y"]),
+        pa.table([list(range(500)), *[[0] * 500] * 3], names=["x", "k", "y", "y"]),
+    ],
+    ids=["lazy", "int128", "pandas twins", "arrow twins"],
+)
+def test_unusual_frames_are_read(frame):
+    options = {"epsilon": 1, "seed": 1}
+    assert sdp.median(frame, column="x", **options) == sdp.median(range(500), **options)
+    result = sdp.aggregate(frame, "count", "x", by="k", keys=[0], epsilon=1000, seed=1)
+    assert rows_of((result.collect() if hasattr(result, "collect") else result)["value"]) == [500]
+
+
+def test_a_polars_frame_of_one_column_needs_no_name():
+    assert rows_of(pl.LazyFrame({"x": GAPPY}).cast(pl.Int128)) == [1, 2, 3, 100]
+
+
+def test_a_name_that_two_columns_share_is_refused():
+    frame = pd.DataFrame([[1, 2]], columns=["y", "y"])
+    for options in ({"column": "y"}, {"unit": "y"}):
+        with pytest.raises(ValueError, match="several columns called 'y'"):
+            sdp.count(frame, epsilon=1, **options)
+
+
+@pytest.mark.parametrize("kind", [list, np.array, pd.Series, pl.Series, pa.array])
+def test_durations_are_refused_with_the_way_to_seconds(kind):
+    with pytest.raises(TypeError, match=r"total_seconds\(\)"):
+        sdp.mean(kind([datetime.timedelta(1), None]), epsilon=1)

@@ -1,21 +1,24 @@
-"""Which columns are wanted, and the files that hold them."""
+"""Which columns are wanted, and the files or the relation that hold them."""
 
 from __future__ import annotations
 
 import contextlib
 import os
 import time
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import attrs
 
 from subsetdp.authoring import Grouping
 from subsetdp.files import Table, open_table
 
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyRelation
+
 FILES = (str, os.PathLike, Table)
-"""The kinds of data that `open_files` takes."""
+"""The kinds of data that `open_files` takes, besides relations."""
 
 _TICK = 0.02  # Seconds. A file's times may be this stale, or 2 seconds where they are whole.
 
@@ -25,7 +28,7 @@ class Wanted:
     """The names of the columns of values, keys and persons. Any may be absent."""
 
     column: str | None
-    by: str | None = None
+    keys: tuple[str, ...] = ()
     unit: str | None = None
 
     @classmethod
@@ -42,39 +45,56 @@ class Wanted:
     @classmethod
     def of(cls, grouping: Grouping) -> Wanted:
         """Take the columns of a grouping."""
-        return cls(grouping.column, grouping.by, grouping.unit)
-
-    @property
-    def names(self) -> list[str]:
-        """The names that are present, each once."""
-        return [name for name in dict.fromkeys(attrs.astuple(self)) if name is not None]
-
-    def check(self, available: Sequence[str]) -> None:
-        """Require each name to be that of exactly one column."""
-        for name in self.names:
-            if name not in available:
-                raise ValueError(f"The data has no column {name!r}. Check its name.")
-            if available.count(name) > 1:
-                raise ValueError(f"The data has several columns called {name!r}. Rename one.")
+        keys = () if grouping.by is None else (grouping.by, *grouping.also_by)
+        return cls(grouping.column, keys, grouping.unit)
 
 
-def not_numbers(name: str, kind: object) -> TypeError:
-    """Refuse a column of values by its declared type."""
-    return TypeError(f"Column {name!r} holds {kind}, not numbers. Cast it to a numeric type first.")
+@attrs.frozen
+class Opened:
+    """A table, and SQL on its connection for the columns that a `Store` has."""
+
+    table: Table
+    rows: str
 
 
+@contextlib.contextmanager
 def open_files(
-    data: str | os.PathLike[str] | Table, wanted: Wanted
-) -> AbstractContextManager[Table]:
-    """Open a path, or check a table that the caller has opened and will close."""
-    if not isinstance(data, Table):
-        values, labels = (() if name is None else name for name in (wanted.column, wanted.by))
-        return open_table(data, values=values, labels=labels, unit=wanted.unit)
-    wanted.check(list(data.columns))
-    kinds = dict(zip(data.relation.columns, map(str, data.relation.types), strict=True))
-    if wanted.column is not None and kinds[wanted.column] != "DOUBLE":
-        raise not_numbers(wanted.column, "labels")
-    return contextlib.nullcontext(data)
+    data: str | os.PathLike[str] | Table | DuckDBPyRelation, wanted: Wanted
+) -> Iterator[Opened]:
+    """Open a path or a relation, or use a table that the caller has opened and will close."""
+    if isinstance(data, Table):
+        if _is_ready(data, wanted):
+            yield _opened(data, wanted)
+            return
+        data = data.relation
+    keys = {f"g{number}": name for number, name in enumerate(wanted.keys)}
+    names = {"x": wanted.column, **keys, "u": wanted.unit}
+    aliases = {alias: name for alias, name in names.items() if name is not None}
+    x, u = (alias if alias in aliases else None for alias in "xu")
+    with open_table(data, values=x or (), labels=keys, unit=u, aliases=aliases) as table:
+        yield _opened(table, Wanted(x, tuple(keys), u))
+
+
+def _is_ready(table: Table, wanted: Wanted) -> bool:
+    """Say whether each wanted column was read for the role that it now has."""
+    kinds = dict(zip(table.columns, (kind.id for kind in table.relation.types), strict=False))
+    return (
+        (wanted.column is None or kinds.get(wanted.column) == "double")
+        and all(kinds.get(key) == "varchar" for key in wanted.keys)
+        and wanted.unit in (None, table.unit)
+    )
+
+
+def _opened(table: Table, wanted: Wanted) -> Opened:
+    columns = {name: f"#{at}" for at, name in enumerate(table.columns, 1)}
+    x = "0::DOUBLE" if wanted.column is None else columns[wanted.column]
+    u = "''" if wanted.unit is None else f"coalesce({columns[wanted.unit]}, '')"
+    keys = [f"coalesce({columns[name]}, '')" for name in wanted.keys]
+    if len(keys) > 1:
+        keys = [rf"replace(replace({key}, '\', '\\'), '|', '\|')" for key in keys]
+    g = " || '|' || ".join(keys) or "''"
+    rows = f"SELECT {g} AS g, {u} AS u, {x} AS x FROM ({table.relation.sql_query()})"
+    return Opened(table, f"SELECT * FROM ({rows}) WHERE NOT isnan(x)")
 
 
 class Watch:

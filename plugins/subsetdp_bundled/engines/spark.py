@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from subsetdp.authoring import Grouping, GroupingEngine, Groups, Rows
@@ -39,6 +39,14 @@ class SparkEngine(GroupingEngine):
         with self._source(data, Wanted.of(grouping)) as source, grouped(source, grouping) as groups:
             yield groups
 
+    def columns(
+        self, data: Any, values: Sequence[str], labels: Sequence[str], unit: str | None = None
+    ) -> Any:
+        """Select a DataFrame's values, then labels, then ids. A missing label is empty text."""
+        from subsetdp_bundled.engines.spark_frames import columns
+
+        return columns(data, values, labels, unit)
+
     @contextlib.contextmanager
     def _source(self, data: Any, wanted: Wanted) -> Iterator[Store]:
         if not (self.accepts(data) or isinstance(data, FILES)):
@@ -54,5 +62,5 @@ class SparkEngine(GroupingEngine):
         if self.accepts(data):
             yield SparkStore(select(data, wanted))
         else:
-            with open_files(data, wanted) as table, read_files(table, wanted) as frame:
-                yield SparkStore(select(frame, wanted))
+            with open_files(data, wanted) as opened, read_files(opened) as frame:
+                yield SparkStore(frame)

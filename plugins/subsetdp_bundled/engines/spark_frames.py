@@ -5,20 +5,18 @@ from __future__ import annotations
 import contextlib
 import os
 import tempfile
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 
-from pyspark.errors import AnalysisException, PySparkRuntimeError
+from pyspark.errors import PySparkRuntimeError
 from pyspark.sql import Column, DataFrame, SparkSession, types
 from pyspark.sql import functions as f
 
-from subsetdp.files import Table
-from subsetdp_bundled.engines.sources import Wanted, not_numbers
+from subsetdp_bundled.engines.sources import Opened, Wanted, Watch
+from subsetdp_bundled.engines.spark_labels import joined, label, person
 from subsetdp_bundled.engines.spark_store import guarded
 
 _LOOPBACK = "127.0.0.1"
 _NUMBERS = types.NumericType | types.BooleanType | types.NullType
-_NESTED = types.ArrayType | types.MapType | types.StructType | types.VariantType
 
 
 @contextlib.contextmanager
@@ -69,66 +67,57 @@ def _start(folder: str) -> SparkSession:
 
 
 @contextlib.contextmanager
-def read_files(table: Table, wanted: Wanted) -> Iterator[DataFrame]:
-    """Read the Parquet files behind a table."""
+def read_files(opened: Opened) -> Iterator[DataFrame]:
+    """Hand Spark the rows as DuckDB reads them, so that a file has one reader."""
     with session() as spark, tempfile.TemporaryDirectory(prefix="subsetdp-") as folder:
-        # Spark takes a path as a pattern, and skips a file whose name starts with _ or a dot.
-        for number, file in enumerate(table.files):
-            Path(folder, f"{number}.parquet").symlink_to(file.resolve())
+        watch = Watch(opened.table)
         with guarded():
-            try:
-                frame = spark.read.parquet(f"file:{folder}")
-                frame = frame.select(*(_column(table.columns[n]).alias(n) for n in wanted.names))
-            except AnalysisException:
-                # Spark refuses a whole file for one column's type, such as pandas' timestamps.
-                table.relation.write_parquet(f"{folder}/copy")
-                frame = spark.read.parquet(f"file:{folder}/copy")
+            opened.table.connection.sql(opened.rows).write_parquet(f"{folder}/rows.parquet")
+            frame = spark.read.parquet(f"file:{folder}")
+        watch.check()
         yield frame
 
 
-def select(frame: DataFrame, wanted: Wanted) -> DataFrame:
-    """Give the columns that a `Store` has. Only the schema is looked at, and no cast can fail."""
-    wanted.check(frame.columns)
+def columns(
+    frame: DataFrame, values: Sequence[str], labels: Sequence[str], unit: str | None
+) -> DataFrame:
+    """Read values, then labels, then persons' ids. No cast can fail, and no row is looked at."""
     if frame.isStreaming:
         raise ValueError("A streaming DataFrame has no fixed rows. Write it to a table first.")
-    x = f.lit(0.0) if wanted.column is None else _value(frame, wanted.column)
-    g, u = (f.lit("") if name is None else _label(frame, name) for name in (wanted.by, wanted.unit))
-    return frame.select(g.alias("g"), u.alias("u"), x.alias("x")).where(
+    read = [_value(*_find(frame, name)) for name in values]
+    read += [label(*_find(frame, name)) for name in labels]
+    read += [] if unit is None else [person(*_find(frame, unit))]
+    numbered = frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
+    return numbered.select(*(column.alias(f"read{at}") for at, column in enumerate(read)))
+
+
+def select(frame: DataFrame, wanted: Wanted) -> DataFrame:
+    """Give the columns that a `Store` has."""
+    values = [] if wanted.column is None else [wanted.column]
+    read = columns(frame, values, wanted.keys, wanted.unit)
+    found = map(f.col, read.columns)
+    x = next(found) if values else f.lit(0.0)
+    g, u = joined([next(found) for _ in wanted.keys]), next(found, f.lit(""))
+    return read.select(g.alias("g"), u.alias("u"), x.alias("x")).where(
         "x IS NOT NULL AND NOT isnan(x)"
     )
 
 
-def _column(name: str) -> Column:
-    return f.col("`" + name.replace("`", "``") + "`")
+def _find(frame: DataFrame, name: str) -> tuple[str, Column, types.DataType]:
+    """Refer to a column by position. By name, Spark would not tell id from ID."""
+    if frame.columns.count(name) != 1:
+        found = "several columns called" if name in frame.columns else "no column"
+        choices = ", ".join(map(repr, frame.columns))
+        raise ValueError(f"The data has {found} {name!r}. Its columns are {choices}.")
+    at = frame.columns.index(name)
+    return name, f.col(f"c{at}"), frame.schema[at].dataType
 
 
-def _value(frame: DataFrame, name: str) -> Column:
-    kind = frame.schema[name].dataType
+def _value(name: str, column: Column, kind: types.DataType) -> Column:
     if not isinstance(kind, _NUMBERS):
-        raise not_numbers(name, kind.simpleString())
-    return _column(name).cast("double")
-
-
-def _label(frame: DataFrame, name: str) -> Column:
-    """Write keys and ids as `Label` says, with the missing label as empty text."""
-    column, kind = _column(name), frame.schema[name].dataType
-    if isinstance(kind, _NESTED):
-        raise TypeError(f"Column {name!r} holds {kind.simpleString()}. Cast it to text first.")
-    # Under a collation that ignores case, the rows would decide how a key is spelt.
-    text = f.collate(column.cast("string"), "UTF8_BINARY")
-    if isinstance(kind, types.FloatType | types.DoubleType):
-        # Java writes 1.0E7 and 1.0E-4, where Python writes 10000000 and 0.0001.
-        digits = f.when(column % 1 == 0, column.try_cast("bigint").cast("string"))
-        small = f.when(f.abs(column).between(1e-4, 1e-3), text.try_cast("decimal(38, 30)"))
-        plain = f.when(f.abs(column).between(1e7, 1e16), text.try_cast("decimal(38, 20)"))
-        decimals = (_without_zeros(number.cast("string")) for number in (small, plain))
-        text = f.when(~f.isnan(column), f.coalesce(digits, *decimals, text))
-    elif isinstance(kind, types.DecimalType):
-        text = _without_zeros(text)
-    elif isinstance(kind, types.TimestampType | types.TimestampNTZType):
-        text = f.regexp_replace(text, " 00:00:00$", "")
-    return f.coalesce(text, f.lit(""))
-
-
-def _without_zeros(decimal: Column) -> Column:
-    return f.regexp_replace(decimal, r"\.0*$|(\.\d*[1-9])0+$", "$1")
+        duration = isinstance(kind, types.DayTimeIntervalType)
+        remedy = "seconds first, with .cast('long')" if duration else "a numeric type first"
+        raise TypeError(
+            f"Column {name!r} holds {kind.simpleString()}, not numbers. Cast it to {remedy}."
+        )
+    return column.cast("double")

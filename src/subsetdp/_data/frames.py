@@ -2,32 +2,63 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
-import numpy as np
-from narwhals.dependencies import is_into_dataframe, is_polars_lazyframe
+from narwhals.dependencies import (
+    is_into_dataframe,
+    is_pandas_like_dataframe,
+    is_polars_lazyframe,
+    is_pyarrow_table,
+)
 
+from subsetdp._data.distinct import labelled, numbered
 from subsetdp._data.grid import Integers
 from subsetdp._data.groups import Label
-from subsetdp._data.labels import label_of
+from subsetdp._data.labels import as_person
 
 
 def as_frame(data: object) -> nw.DataFrame[Any] | nw.LazyFrame[Any] | None:
-    """Wrap a pandas, Polars or Arrow frame, or another that narwhals can hold in memory."""
+    """Wrap a pandas, Polars or Arrow frame, or another that narwhals can hold in memory.
+
+    Columns that share a name are left out.
+    """
     native: Any = data
+    counts = Counter(names := _names(data))
+    if len(counts) < len(names):
+        kept = [at for at, name in enumerate(names) if counts[name] == 1]
+        native = native.select(kept) if is_pyarrow_table(data) else native.iloc[:, kept]
     if is_into_dataframe(data) or is_polars_lazyframe(data):
         frame: nw.DataFrame[Any] | nw.LazyFrame[Any] = nw.from_native(native)
         return frame
     return None
 
 
+def _names(data: Any) -> list[Any]:
+    """List the columns of the kinds of frame that may repeat a name."""
+    if is_pyarrow_table(data):
+        return list(data.column_names)
+    return list(data.columns) if is_pandas_like_dataframe(data) else []
+
+
+def find_column(name: Any, present: Sequence[Any]) -> int:
+    """Give the position of the one column that has exactly this name."""
+    if name not in present:
+        choices = ", ".join(map(repr, present))
+        raise ValueError(f"The data has no column {name!r}. Choose from: {choices}.")
+    if present.count(name) > 1:
+        raise ValueError(f"The data has several columns called {name!r}. Rename one.")
+    return present.index(name)
+
+
 def read_columns(data: object, names: Iterable[str]) -> tuple[dict[str, Any], int]:
     """Return these columns of a frame or a dict, as they are stored, and the number of rows."""
     wanted = list(dict.fromkeys(names))
     if isinstance(data, Mapping):
-        _require(wanted, list(data))
+        for name in wanted:
+            find_column(name, list(data))
         lengths = {len(data[name]) for name in wanted or data} or {0}
         if len(lengths) > 1:
             raise ValueError("The columns differ in length. Give each one entry for every row.")
@@ -38,46 +69,26 @@ def read_columns(data: object, names: Iterable[str]) -> tuple[dict[str, Any], in
             f"The data must be a table, not {type(data).__name__}. "
             "Pass a pandas, Polars or Arrow frame, a dict of columns or a file's path."
         )
-    present = frame.collect_schema().names()
-    _require(wanted, present)
+    present = _names(data) or frame.collect_schema().names()
+    for name in wanted:
+        find_column(name, present)
     if isinstance(frame, nw.LazyFrame):
         frame = frame.select(wanted or present[:1]).collect()
     return {name: frame.get_column(name).to_native() for name in wanted}, len(frame)
 
 
-def _require(wanted: list[str], present: list[Any]) -> None:
-    for name in wanted:
-        if name not in present:
-            choices = ", ".join(map(repr, present))
-            raise ValueError(f"The data has no column {name!r}. Choose from: {choices}.")
+def encode(column: Any, *, persons: bool = False) -> tuple[Integers, list[Label]]:
+    """Give each row the position of its label in a list of distinct labels.
 
-
-def encode(column: Any) -> tuple[Integers, list[Label]]:
-    """Give each row the position of its label in a list of distinct labels."""
-    series = nw.from_native(column, series_only=True, pass_through=True)
-    if isinstance(series, nw.Series):
-        # NumPy would turn integers into floats if any were null, and so merge large ids.
-        plain = series.dtype.is_numeric() and not series.dtype.is_decimal()
-        wide = series.dtype in (nw.Int128, nw.UInt128)
-        exact = plain and not wide and (series.dtype.is_float() or not series.null_count())
-        column = series.to_numpy() if exact else series.to_list()
-    if type(column) is np.ndarray and column.dtype.kind in "biufUM":
-        distinct, codes = np.unique(column, return_inverse=True)
-    else:
-        distinct, codes = _distinct(column)
-    positions: dict[Label, int] = {}
-    merged = [positions.setdefault(label_of(key), len(positions)) for key in distinct]
-    return np.array(merged, dtype=np.int64)[codes], list(positions)
-
-
-def _distinct(keys: Iterable[Any]) -> tuple[Any, Any]:
-    # True == 1, so without the type one row's label would depend on which came first.
-    seen: dict[tuple[type, Any], int] = {}
-    try:
-        codes = [seen.setdefault((type(key), key), len(seen)) for key in keys]
-    except TypeError:  # Not hashable.
-        return list(keys), slice(None)
-    return [key for _, key in seen], np.array(codes, dtype=np.int64)
+    If the labels name `persons`, those that name nobody are missing.
+    """
+    codes, labels = labelled(column)
+    if persons:
+        labels = list(map(as_person, labels))
+    if len(set(labels)) == len(labels):
+        return codes, labels
+    merged, labels = numbered(labels)
+    return merged[codes], labels
 
 
 def frame_like(data: object, columns: Mapping[str, tuple[Sequence[Any], type | None]]) -> Any:
@@ -110,6 +121,10 @@ def one_column(data: Any, name: Any) -> Any:
     """Take a named column out of in-memory data, or the data itself if no name is given."""
     if name is None:
         return data
+    if is_polars_lazyframe(data):
+        return read_columns(data, [name])[0][name]
+    if name in _names(data):
+        find_column(name, _names(data))
     try:
         return data[name]
     except Exception:  # Each frame library has an exception of its own for this.

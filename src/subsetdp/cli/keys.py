@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from subsetdp._data.labels import tidy
 from subsetdp.files import FileError, Table
-from subsetdp.files.cells import clean_label
 from subsetdp.files.sql import identifier
 
 _WHOLE = re.compile(r"(-?[0-9]+)(?:\.0+)?")
@@ -16,7 +16,7 @@ def match_keys(keys: Sequence[str], table: Table, by: str) -> list[str]:
     pandas writes a column of whole numbers that way as soon as one is missing. This is a
     complaint about the file's format, so it comes before the charge and quotes no label.
     """
-    tidied = [clean_label(key) for key in keys]
+    tidied = [tidy(key) for key in keys]
     wholes = [match[1] for match in map(_WHOLE.fullmatch, tidied) if match]
     query = (
         f"SELECT 1 FROM (SELECT DISTINCT {identifier(by)} AS label FROM snapshot) "

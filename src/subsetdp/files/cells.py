@@ -1,22 +1,20 @@
 """Turn cells into numbers and labels."""
 
-import math
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
-from datetime import datetime, time
+from datetime import timedelta
 from decimal import Decimal
 
-from subsetdp.files.request import Request
+from subsetdp._data.labels import Spelling, as_person, label_of, tidy
+from subsetdp.files.request import Request, Role
 from subsetdp.files.sources import Source
 from subsetdp.files.text import ENCODING_ADVICE, is_garbled
 
-_MISSING = frozenset({"na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "\\n"})
+_MISSING = re.compile(Spelling.MISSING)
 _WORDS = {"true": "1", "false": "0"} | {
     sign + word: sign + "inf" for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
 }
-_SPACES = dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " ")
-_PADDING = " \t\n\r\0\ufeff\u200b"
+_SPACES = dict.fromkeys(map(ord, Spelling.SPACES), " ")
 # Full-width forms, the minus sign and the Swiss apostrophe. NFKC would also turn 10² into 102.
 _TO_ASCII = (
     {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | {0x2212: "-", 0x2019: "'"} | _SPACES
@@ -48,13 +46,9 @@ def _read(text: str, decimal: str) -> str | None:
     return f"{match['sign']}{whole}.{match['fraction'] or 0}{match['exponent'] or ''}"
 
 
-def missing_spellings(request: Request, name: str) -> frozenset[str]:
-    """List, in lower case, what means "missing" in a column.
-
-    NA is a fine group (Namibia), but as a privacy unit it would merge strangers.
-    """
-    given = frozenset(clean_label(text).lower() for text in ("", *request.options.na))
-    return given | _MISSING if name in request.values or name == request.unit else given
+def missing_spellings(request: Request) -> frozenset[str]:
+    """List, in lower case, what the caller says means "missing"."""
+    return frozenset(tidy(text).lower() for text in ("", *request.options.na))
 
 
 def has_decimal_comma(rows: Iterable[tuple[int, Sequence[object]]]) -> bool:
@@ -76,7 +70,7 @@ class Numbers:
         """Start a column. In a `comma_country` file, 1.234 alone is not taken as a decimal."""
         self._source, self._name, self._options = source, name, request.options
         self._comma_country = comma_country
-        self._missing = missing_spellings(request, name)
+        self._missing = missing_spellings(request)
         self._currency: str | None = None
         # The first row that needs each decimal mark, and the first where it could group thousands.
         self._needs: dict[str, int] = {}
@@ -90,11 +84,12 @@ class Numbers:
             cell = int(cell)
         if not isinstance(cell, str | int | float | Decimal):
             return self._invalid(f"a {type(cell).__name__} where a number should be.", row)
-        text = str(cell).strip(_PADDING)
+        text = str(cell).strip(Spelling.PADDING)
         if not text.isascii():
             text = text.translate(_TO_ASCII).strip()
         lowered = text.lower()
-        if lowered in self._missing or (isinstance(cell, float) and _spell(cell) in self._missing):
+        spelt = (label_of(cell) or "") if isinstance(cell, float | Decimal) else lowered
+        if {lowered, spelt} & self._missing or _MISSING.fullmatch(text):
             return "", ""
         if lowered in _WORDS:
             return _WORDS[lowered], _WORDS[lowered]
@@ -166,38 +161,19 @@ class Numbers:
 class Labels:
     """Read one column's cells as text, so that 007 stays 007."""
 
-    def __init__(self, source: Source, name: str, request: Request):
+    def __init__(self, source: Source, name: str, role: Role, request: Request):
         """Start a column."""
-        self._source, self._name = source, name
-        self._missing = missing_spellings(request, name)
+        self._source, self._name, self._role = source, name, role
+        self._missing = missing_spellings(request)
 
     def read(self, cell: object, row: int) -> str:
-        """Give the cell's text, or "" if it is missing."""
+        """Give the cell's text, or "" if it is missing. NA is a fine key (Namibia), but nobody."""
         if isinstance(cell, list | dict):
             raise self._source.error(f"column {self._name!r} is nested. Flatten it first.", row)
-        text = clean_label(cell if isinstance(cell, str) else _spell(cell))
+        label = label_of(str(cell) if isinstance(cell, timedelta) else cell)
+        text = (as_person(label) if self._role is Role.UNIT else label) or ""
         if not text.isascii() and is_garbled(text):
             raise self._source.error(
                 f"column {self._name!r} has text that does not decode. {ENCODING_ADVICE}", row
             )
         return "" if text.lower() in self._missing else text
-
-
-def clean_label(text: str) -> str:
-    """Remove differences that nobody can see: padding, kinds of space, accents' encoding."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text).translate(_SPACES)
-    return text.strip(_PADDING)
-
-
-def _spell(cell: object) -> str:
-    """Write a typed cell as a CSV export of it would."""
-    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
-        return ""
-    if isinstance(cell, bool):
-        return str(cell).lower()
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    if isinstance(cell, datetime) and cell.time() == time():
-        return str(cell.date())
-    return str(cell)

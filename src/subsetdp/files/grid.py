@@ -19,6 +19,7 @@ HEADER_SEARCH_ROWS = 100
 TOTAL_WORDS = "(?:grand |sub)?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計"
 _TOTAL = re.compile(rf"(?:{TOTAL_WORDS}) ?:?", re.IGNORECASE)
 _NUMERAL = re.compile(r"\W*\d[\d\W]*(?:[eE][+-]?\d+)?")
+_PROSE = re.compile(r"[^\W\d] [^\W\d]")
 _YEAR = re.compile(r"(?:19|20)\d\d")
 _HEADER_ADVICE = "If another row names the columns, give it with --header-row (0 for none)."
 
@@ -52,10 +53,33 @@ def likely_header(top: Sequence[Row], request: Request) -> tuple[Row, bool]:
         # A title may repeat a column's name, but it stands alone in its row.
         return next((row for row in matches if filled(row[1]) > 1), matches[0]), True
     usual = Counter(filled(cells) for _, cells in rows).most_common(1)[0][0]
+    return rows[0] if given == 0 else _first_as_full(rows, usual), given == 0 or not request.names
+
+
+def _first_as_full(rows: Sequence[Row], usual: int) -> Row:
     # A header may leave one column, the index, unnamed.
     least = usual if usual <= 2 and not _starts_blank(rows[0]) else usual - 1
-    first = rows[0] if given == 0 else next(row for row in rows if filled(row[1]) >= least)
-    return first, given == 0 or not request.names
+    return next(row for row in rows if filled(row[1]) >= least)
+
+
+def _rival(top: Sequence[Row], header: int, request: Request) -> int | None:
+    """Find a row above the header that would be the header of this file less one row.
+
+    That file would be accepted too, so one row would decide whether those in between are data.
+    """
+    rows = [row for row in top if filled(row[1])]
+    if not request.names:
+        counts = Counter(filled(cells) for _, cells in rows)
+        # In a longer file, a row that joins the top also pushes one out.
+        close = max(counts.values()) - (1 if len(top) < HEADER_SEARCH_ROWS else 2)
+        rivals = (_first_as_full(rows, usual)[0] for usual in counts if counts[usual] >= close)
+        return min((number for number in rivals if number < header), default=None)
+    first = next(_matches(rows, request), (header, ()))[0]
+    between = [cells for number, cells in rows if first < number < header]
+    # Prose is no number, so a file with a subtitle among its values would be refused.
+    numbers = request.values and not request.options.drop_invalid
+    subtitled = numbers and any(_PROSE.search(text) for row in between for text in _texts(row))
+    return first if between and not subtitled else None
 
 
 def _matches(rows: Iterable[Row], request: Request) -> Iterator[Row]:
@@ -86,8 +110,14 @@ def find_header(source: Source, top: Sequence[Row], request: Request) -> Header:
         if request.names and not complete:
             raise no_such_column(source, [], _first_absent(request.names, names), _HEADER_ADVICE)
         raise source.error(f"this looks like data, not a header. {_HEADER_ADVICE}", number)
+    elif complete and not given and (rival := _rival(top, number, request)):
+        raise source.error(
+            f"either this or row {rival} could be the header. If this is data, quote the fields "
+            "that hold a delimiter. Otherwise name the header with --header-row.",
+            number,
+        )
     advice = _HEADER_ADVICE if len(names) > 1 else f"{_HEADER_ADVICE} See also --delimiter."
-    return Header(row=number, names=names, wanted=positions(source, names, request.names, advice))
+    return Header(row=number, names=names, wanted=positions(source, names, request, advice))
 
 
 def data_rows(

@@ -32,9 +32,9 @@ def read_json_lines(source: Source, encoding: str, request: Request) -> Iterator
     def match(keys: tuple[str, ...]) -> list[str | None]:
         if not seen:
             seen.update(dict.fromkeys(keys))
-        found = {name: position(source, keys, name) for name in request.names}
-        unmatched.difference_update(name for name, at in found.items() if at is not None)
-        return [None if at is None else keys[at] for at in found.values()]
+        found = [(name, position(source, keys, name, request)) for name in request.names]
+        unmatched.difference_update(name for name, at in found if at is not None)
+        return [None if at is None else keys[at] for _, at in found]
 
     with closing(read_lines(source, encoding)) as lines:
         for number, line in enumerate(lines, 1):

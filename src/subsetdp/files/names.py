@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from subsetdp.files.request import FileError
+from subsetdp.files.request import FileError, Request
 from subsetdp.files.sources import Source
 from subsetdp.files.text import ENCODING_ADVICE, is_garbled
 
@@ -17,26 +17,40 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_\ufeff]+", " ", unicodedata.normalize("NFC", name)).strip().casefold()
 
 
-def position(source: Source, header: Sequence[str], name: str) -> int | None:
-    """Find the one column called `name`, preferring an exact match."""
-    for same in (str.strip, fold):
-        found = [index for index, cell in enumerate(header) if same(cell) == same(name)]
-        if len(found) > 1:
-            raise source.error(
-                f"columns {found[0] + 1} and {found[1] + 1} both match {name!r}. Rename one."
-            )
-        if found:
-            return found[0]
-    return None
+def position(source: Source, header: Sequence[str], name: str, request: Request) -> int | None:
+    """Find the one column called `name`, preferring an exact match.
+
+    Where one part or record has both id and ID, they are two columns in all the others too.
+    """
+    alike = [index for index, cell in enumerate(header) if fold(cell) == fold(name)]
+    if not alike:
+        return None
+    exact = [index for index in alike if header[index] == name]
+    found = exact or [index for index in alike if header[index].strip() == name.strip()] or alike
+    if len(found) > 1:
+        first, second = found[:2]
+        raise source.error(
+            f"columns {first + 1} and {second + 1} both match {name!r}: they are called "
+            f"{header[first]!r} and {header[second]!r}. Rename one."
+        )
+    taken, passed = request.matches.setdefault(name, (set(), set()))
+    taken.add(header[found[0]])
+    passed.update(header[index] for index in alike if index != found[0])
+    if taken & passed:
+        raise source.error(
+            f"{name!r} and {min(taken & passed)!r} are two columns in some of the data, and "
+            "elsewhere only the second is present. Rename one."
+        )
+    return found[0]
 
 
 def positions(
-    source: Source, header: Sequence[str], names: Sequence[str], advice: str = ""
+    source: Source, header: Sequence[str], request: Request, advice: str = ""
 ) -> list[int]:
     """Find every wanted column, or complain about the first one that is absent."""
     found = []
-    for name in names:
-        index = position(source, header, name)
+    for name in request.names:
+        index = position(source, header, name, request)
         if index is None:
             raise no_such_column(source, header, name, advice)
         found.append(index)

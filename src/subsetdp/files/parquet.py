@@ -1,57 +1,23 @@
 """Read Parquet in place, checking only its metadata."""
 
-from collections.abc import Iterable, Iterator
+import json
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import attrs
-
+from subsetdp._data.values import DURATION_ADVICE
+from subsetdp.files.fields import NOT_LABELS, NUMBERS, PERIOD, Field
 from subsetdp.files.grid import Row
 from subsetdp.files.names import positions
-from subsetdp.files.request import Request
+from subsetdp.files.request import Request, Role
 from subsetdp.files.sources import Source
 from subsetdp.files.sql import file_literal, identifier
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-_NUMERIC = frozenset({"boolean", "float", "double", "decimal", '"null"', "null"}) | {
-    sign + size
-    for sign in ("", "u")
-    for size in ("tinyint", "smallint", "integer", "bigint", "hugeint")
-}
-_NESTED = frozenset({"list", "array", "struct", "map", "union", "variant"})
+_DURATIONS = ("interval", "timedelta")
 _DAMAGED = "the Parquet file is damaged or cut short. Copy it again."
-_EXACT_DIGITS = 15
-
-
-@attrs.frozen
-class Field:
-    """A column's name and type in a Parquet file."""
-
-    name: str
-    kind: str
-    digits: int = 0
-
-    def as_value(self) -> str:
-        """Give SQL for the nearest DOUBLE."""
-        column = identifier(self.name)
-        if self.digits > _EXACT_DIGITS:  # DuckDB's direct cast of a wide decimal rounds twice.
-            column = f"CAST({column} AS VARCHAR)"
-        return f"CAST({column} AS DOUBLE)"
-
-    def as_label(self) -> str:
-        """Give SQL for the text. Equal numbers get the same text, whatever their type."""
-        column = identifier(self.name)
-        text = f"CAST({column} AS VARCHAR)"
-        if self.kind in ("float", "double"):
-            whole = f"CASE WHEN {column} = trunc({column}) THEN TRY_CAST({column} AS HUGEINT) END"
-            text = f"coalesce(CAST({whole} AS VARCHAR), regexp_replace({text}, '^-?nan$', ''))"
-        elif self.kind == "decimal":
-            text = rf"regexp_replace({text}, '\.0*$|(\.\d*[1-9])0+$', '\1')"
-        elif self.kind.startswith("timestamp"):
-            text = f"regexp_replace({text}, ' 00:00:00$', '')"
-        return f"nullif({text}, '')"
 
 
 def scan(paths: Iterable[Path]) -> str:
@@ -66,36 +32,81 @@ def find_fields(connection: "DuckDBPyConnection", source: Source, request: Reque
 
     try:
         relation = connection.sql(f"FROM {scan([source.path])}")
+        stored, disguised = _stored_names(connection, source), _pandas_types(connection, source)
     except duckdb.Error:
         raise source.error(_DAMAGED) from None
-    fields = []
-    wanted = positions(source, relation.columns, request.names)
-    for name, index in zip(request.names, wanted, strict=True):
-        kind = relation.types[index]
-        is_value = name in request.values
-        if kind.id in _NESTED or (is_value and kind.id not in _NUMERIC | {"varchar"}):
-            needed = "numbers" if is_value else "labels"
-            raise source.error(f"column {name!r} holds {kind}, not {needed}. Convert it first.")
-        digits = int(str(dict(kind.children)["precision"])) if kind.id == "decimal" else 0
-        fields.append(Field(relation.columns[index], kind.id, digits))
+    fields, lowered = [], [name.lower() for name in stored]
+    for (name, role), at in zip(request.columns, positions(source, stored, request), strict=True):
+        declared = relation.types[at]
+        kind = disguised.get(stored[at], declared.id)
+        digits = [size for _, size in declared.children] if kind == "decimal" else []
+        if not _serves(kind, role):
+            raise source.error(
+                f"column {name!r} holds {disguised.get(stored[at], declared)}, not "
+                f"{'numbers' if role is Role.VALUE else 'labels'}. "
+                + (DURATION_ADVICE if kind.startswith(_DURATIONS) else "Convert it first.")
+            )
+        has_twin = lowered.count(lowered[at]) > 1 or relation.columns[at] != stored[at]
+        fields.append(
+            Field(relation.columns[at], kind, tuple(int(str(n)) for n in digits), has_twin)
+        )
     return fields
 
 
-def needs_parsing(fields: list[Field], request: Request) -> bool:
+def _serves(kind: str, role: Role) -> bool:
+    if role is Role.VALUE:
+        return kind in NUMBERS or kind == "varchar"
+    if kind.startswith("period"):
+        return PERIOD.fullmatch(kind) is not None
+    return kind not in NOT_LABELS and not kind.startswith(_DURATIONS)
+
+
+def _stored_names(connection: "DuckDBPyConnection", source: Source) -> list[str]:
+    """List the columns as the file names them. Beside id, DuckDB would call ID "ID_1"."""
+    query = f"SELECT name, num_children FROM parquet_schema({file_literal(source.path)})"
+    names, nested = [], 0
+    for name, children in connection.execute(query).fetchall()[1:]:
+        if not nested:
+            names.append(name)
+        nested = max(nested - 1, 0) + (children or 0)
+    return names
+
+
+def _pandas_types(connection: "DuckDBPyConnection", source: Source) -> dict[str, str]:
+    """Find the periods and durations, which Parquet holds as bare integers."""
+    query = (
+        f"SELECT value FROM parquet_kv_metadata({file_literal(source.path)}) WHERE key = 'pandas'"
+    )
+    try:
+        [[metadata]] = connection.execute(query).fetchall()
+        kinds = {c["field_name"]: c["numpy_type"] for c in json.loads(metadata)["columns"]}
+        return {name: k for name, k in kinds.items() if k.startswith(("period", "timedelta"))}
+    except (ValueError, TypeError, LookupError, AttributeError):  # Not written by pandas.
+        return {}
+
+
+def typed_query(paths: Iterable[Path], fields: Sequence[Field], request: Request) -> str:
+    """Give SQL for the wanted columns of files that need no parsing."""
+    columns = (field.read(role) for field, (_, role) in zip(fields, request.columns, strict=True))
+    return f"SELECT {', '.join(columns) or '1::DOUBLE'} FROM {scan(paths)}"
+
+
+def needs_parsing(fields: Sequence[Field], request: Request) -> bool:
     """Say whether cells must be looked at: numbers stored as text, or --na spellings."""
     values = fields[: len(request.values)]
     return bool(request.options.na) or any(field.kind == "varchar" for field in values)
 
 
 def read_parquet_rows(
-    connection: "DuckDBPyConnection", source: Source, request: Request
+    connection: "DuckDBPyConnection", source: Source, fields: Sequence[Field], request: Request
 ) -> Iterator[Row]:
     """Yield the wanted cells of each row."""
     import duckdb
 
-    fields = find_fields(connection, source, request)
-    values, labels = fields[: len(request.values)], fields[len(request.values) :]
-    columns = [identifier(field.name) for field in values] + [field.as_label() for field in labels]
+    columns = [
+        identifier(field.name) if role is Role.VALUE else field.read(role)
+        for field, (_, role) in zip(fields, request.columns, strict=True)
+    ]
     number = 0
     try:
         result = connection.execute(

@@ -6,10 +6,12 @@ vouch for goes to the row-by-row reader, which makes every decision and complain
 
 import re
 
+from subsetdp._data.labels import Spelling
 from subsetdp.files.cells import missing_spellings
 from subsetdp.files.delimited import Layout
+from subsetdp.files.fields import somebody
 from subsetdp.files.grid import TOTAL_WORDS
-from subsetdp.files.request import Request
+from subsetdp.files.request import Request, Role
 from subsetdp.files.sources import Source
 from subsetdp.files.sql import file_literal, literal
 from subsetdp.files.text import MAX_LINE
@@ -35,9 +37,10 @@ def plain_query(source: Source, layout: Layout, request: Request) -> str | None:
         return None
     cells = [f"c{index}" for index in range(len(header.names))]
     wanted = [cells[index] for index in header.wanted]
+    missing = missing_spellings(request)
     columns = [
-        (_number if name in request.values else _label)(cell, missing_spellings(request, name))
-        for name, cell in zip(request.names, wanted, strict=True)
+        _number(cell, missing) if role is Role.VALUE else _label(cell, role, missing)
+        for (_, role), cell in zip(request.columns, wanted, strict=True)
     ]
     types = ", ".join(f"{cell}: 'VARCHAR'" for cell in cells)
     query = (
@@ -56,17 +59,19 @@ def plain_query(source: Source, layout: Layout, request: Request) -> str | None:
 def _number(cell: str, missing: frozenset[str]) -> str:
     plain = f"WHEN regexp_full_match({cell}, {literal(_PLAIN_NUMBER)}) THEN CAST({cell} AS DOUBLE)"
     absent = _when_missing(cell, missing)
+    absent += f" WHEN regexp_full_match({cell}, {literal(Spelling.MISSING)}) THEN NULL"
     # Testing for a number first is quicker, but wrong if a code such as -99 means missing.
     coded = any(re.fullmatch(_PLAIN_NUMBER, text) for text in missing)
     return f"CASE {absent if coded else ''} {plain} {absent} ELSE {_GIVE_UP} END"
 
 
-def _label(cell: str, missing: frozenset[str]) -> str:
-    return (
+def _label(cell: str, role: Role, missing: frozenset[str]) -> str:
+    text = (
         f"CASE {_when_missing(f'nfc_normalize({cell})', missing)} "
         f"WHEN regexp_full_match({cell}, {literal(_PLAIN_LABEL)}) THEN nfc_normalize({cell}) "
         f"ELSE {_GIVE_UP} END"
     )
+    return somebody(text) if role is Role.UNIT else text
 
 
 def _when_missing(cell: str, missing: frozenset[str]) -> str:

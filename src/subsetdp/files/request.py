@@ -1,5 +1,6 @@
 """What a caller asks of a file, and the error raised when the file cannot answer."""
 
+import enum
 import io
 from collections.abc import Iterable
 from typing import Any
@@ -82,25 +83,34 @@ class ReadOptions:
     drop_invalid: bool = False
 
 
+class Role(enum.Enum):
+    """What a column is read as."""
+
+    VALUE = enum.auto()
+    KEY = enum.auto()
+    UNIT = enum.auto()
+
+
 @attrs.frozen(kw_only=True)
 class Request:
-    """The columns to read. `labels` includes the unit, if there is one."""
+    """The columns to read, in the order in which readers give cells. One may have several roles.
 
-    values: tuple[str, ...]
-    labels: tuple[str, ...]
-    unit: str | None
+    Attributes:
+        columns: Each one's name and role.
+        options: Answers to what the file leaves ambiguous.
+        matches: For each name, the spellings taken for it so far, and those passed over.
+    """
+
+    columns: tuple[tuple[str, Role], ...]
     options: ReadOptions
-
-    def __attrs_post_init__(self) -> None:
-        """Refuse a name asked for twice, in any letter case, as SQL cannot tell them apart."""
-        lowered = [name.lower() for name in self.names]
-        for name in self.names:
-            if not name.strip():
-                raise ValueError("A column name is empty.")
-            if lowered.count(name.lower()) > 1:
-                raise ValueError(f"Column {name!r} is asked for twice. Give each column one role.")
+    matches: dict[str, tuple[set[str], set[str]]] = attrs.field(factory=dict, eq=False)
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Every wanted column, values first: the order in which readers give cells."""
-        return self.values + self.labels
+        """Every wanted column."""
+        return tuple(name for name, _ in self.columns)
+
+    @property
+    def values(self) -> tuple[str, ...]:
+        """The columns of numbers, which come first."""
+        return tuple(name for name, role in self.columns if role is Role.VALUE)

@@ -11,7 +11,7 @@ from subsetdp.files.cells import Labels, Numbers, has_decimal_comma
 from subsetdp.files.delimited import find_layout, read_delimited
 from subsetdp.files.grid import Row
 from subsetdp.files.jsonlines import is_json, read_json_lines
-from subsetdp.files.parquet import Field, read_parquet_rows
+from subsetdp.files.parquet import find_fields, needs_parsing, read_parquet_rows, typed_query
 from subsetdp.files.plain import plain_query
 from subsetdp.files.request import Request
 from subsetdp.files.sources import Format, Source
@@ -26,10 +26,10 @@ _MEMORY_LIMIT = "300MB"
 _MAX_THREADS = 4
 
 
-def snapshot_fields(request: Request) -> list[Field]:
-    """Describe a snapshot's columns, under names that need no quoting in any engine."""
-    values = [Field(f"value{index}", "double") for index in range(len(request.values))]
-    return values + [Field(f"label{index}", "varchar") for index in range(len(request.labels))]
+def snapshot_names(request: Request) -> list[str]:
+    """Name a snapshot's columns, in a way that needs no quoting in any engine."""
+    values = [f"value{index}" for index in range(len(request.values))]
+    return values + [f"label{index}" for index in range(len(request.names) - len(values))]
 
 
 def write_snapshot(
@@ -44,7 +44,10 @@ def write_snapshot(
         tidy.unlink()
 
     if source.format is Format.PARQUET:
-        return save(read_parquet_rows(connection, source, request))
+        fields = find_fields(connection, source, request)
+        if needs_parsing(fields, request):
+            return save(read_parquet_rows(connection, source, fields, request))
+        return _copy(connection, typed_query([source.path], fields, request), request, target)
     if source.format is Format.WORKBOOK:
         with open_sheet(source, request) as (top, rows):
             return save(rows, comma_country=has_decimal_comma(top))
@@ -65,7 +68,7 @@ def _tidy(
     numbers = [
         Numbers(source, name, request, comma_country=comma_country) for name in request.values
     ]
-    labels = [Labels(source, name, request) for name in request.labels]
+    labels = [Labels(source, *column, request) for column in request.columns[len(numbers) :]]
     with path.open("w", encoding="utf-8", newline="") as stream:
         write = csv.writer(stream, quoting=csv.QUOTE_ALL, lineterminator="\n").writerow
         for number, cells in rows:
@@ -92,7 +95,7 @@ def _tidy(
 
 
 def _copy(connection: "DuckDBPyConnection", query: str, request: Request, target: Path) -> None:
-    names = [field.name for field in snapshot_fields(request)]
+    names = snapshot_names(request)
     with _bounded_memory(connection):
         connection.execute(
             f"COPY (FROM ({query}) AS cells({', '.join(names) or 'one'})) "

@@ -23,6 +23,7 @@ def connect(scratch: Path) -> "DuckDBPyConnection":
     )
     # Its progress bar would show how large the data is.
     connection.execute("SET enable_progress_bar = false")
+    connection.execute("SET TimeZone = 'UTC'")  # Or casts would follow the machine's zone.
     return connection
 
 
@@ -39,3 +40,8 @@ def literal(text: str) -> str:
 def file_literal(path: Path) -> str:
     """Quote a path to read, which DuckDB would otherwise take as a glob."""
     return literal(glob.escape(str(path)))
+
+
+def one_of(characters: str) -> str:
+    """Give a pattern for any of these characters."""
+    return "[" + "".join(rf"\x{{{ord(character):x}}}" for character in characters) + "]"

@@ -5,18 +5,22 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import attrs
 
-from subsetdp.files.parquet import Field, find_fields, needs_parsing, scan
-from subsetdp.files.request import FileError, ReadOptions, Request, as_texts
-from subsetdp.files.snapshot import snapshot_fields, write_snapshot
+from subsetdp.files.parquet import find_fields, needs_parsing, scan, typed_query
+from subsetdp.files.relation import write_relation
+from subsetdp.files.request import FileError, ReadOptions, Request, Role, as_texts
+from subsetdp.files.snapshot import snapshot_names, write_snapshot
 from subsetdp.files.sources import Format, Source, find_sources
 from subsetdp.files.sql import connect, identifier
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection, DuckDBPyRelation
+
+# Parquet files, the wanted columns' names in them, and SQL that reads those columns.
+_Scan = tuple[list[Path], list[str], str]
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -31,6 +35,7 @@ class Table:
         files: The Parquet files behind it: the user's own, or snapshots.
         columns: The name that each wanted column has in `files`.
         pinned: Whether `files` are private snapshots, which cannot change.
+        unit: The column that was read as persons' ids, if any.
     """
 
     # A relation's repr runs it and prints rows.
@@ -39,16 +44,18 @@ class Table:
     files: tuple[Path, ...] = attrs.field(repr=False)
     columns: Mapping[str, str]
     pinned: bool
+    unit: str | None = None
 
 
 @contextmanager
 def open_table(
-    source: str | os.PathLike[str],
+    source: "str | os.PathLike[str] | DuckDBPyRelation",
     *,
     values: str | Iterable[str] = (),
     labels: str | Iterable[str] = (),
     unit: str | None = None,
     options: ReadOptions | None = None,
+    aliases: Mapping[str, str] | None = None,
 ) -> Iterator[Table]:
     """Check a file and yield its wanted columns.
 
@@ -58,47 +65,83 @@ def open_table(
     Args:
         source: A path, a folder, a glob, or "-" for standard input. CSV, TSV, JSON
             Lines, Parquet and xlsx are told apart by content, gzipped or not.
+            Or a DuckDB relation, which is run once. Its columns need their exact names.
         values: Columns to read as numbers.
         labels: Columns to read as text.
         unit: A column that identifies people, read as text. Unlike in `labels`,
             spellings such as NA mean that it is missing.
         options: Answers to what the file leaves ambiguous.
+        aliases: The file's name for any column that is asked for under another. With
+            them, one column can serve in several roles.
 
     Raises:
         FileError: The file is missing, damaged or ambiguous.
     """
+    roles = _roles(as_texts(values), as_texts(labels), unit)
     request = Request(
-        values=as_texts(values),
-        labels=tuple(dict.fromkeys(as_texts(labels) + as_texts(() if unit is None else unit))),
-        unit=unit,
+        columns=tuple(((aliases or {}).get(name, name), role) for name, role in roles.items()),
         options=options or ReadOptions(),
     )
     with tempfile.TemporaryDirectory(prefix="subsetdp-") as folder:
         scratch = Path(folder)
-        sources = find_sources(os.fspath(source), scratch)
+        if type(source).__name__ == "DuckDBPyRelation":
+            copy = scratch / "relation.parquet"
+            request = write_relation(cast("DuckDBPyRelation", source), request, copy)
+            sources = [Source(name="The relation", path=copy, format=Format.PARQUET)]
+        else:
+            sources = find_sources(os.fspath(cast("str", source)), scratch)
         with connect(scratch) as connection:
-            table = _in_place(connection, sources, request, scratch)
-            yield table or _snapshots(connection, sources, request, scratch)
+            files, stored, query = _in_place(connection, sources, request) or _snapshots(
+                connection, sources, request, scratch
+            )
+            named = ", ".join(f"#{at} AS {identifier(name)}" for at, name in enumerate(roles, 1))
+            yield Table(
+                relation=connection.sql(f"SELECT {named or '1::DOUBLE AS row'} FROM ({query})"),
+                connection=connection,
+                files=tuple(files),
+                columns=dict(zip(roles, stored, strict=True)),
+                pinned=all(file.is_relative_to(scratch) for file in files),
+                unit=unit,
+            )
+
+
+def _roles(values: tuple[str, ...], labels: tuple[str, ...], unit: str | None) -> dict[str, Role]:
+    """Refuse a name asked for twice, in any letter case, as SQL cannot tell them apart."""
+    texts = dict.fromkeys(labels, Role.KEY)
+    texts |= dict.fromkeys(as_texts(() if unit is None else unit), Role.UNIT)
+    seen: dict[str, str] = {}
+    for name in (*values, *texts):
+        if not name.strip():
+            raise ValueError("A column name is empty.")
+        if name.lower() in seen:
+            raise ValueError(
+                f"Columns {seen[name.lower()]!r} and {name!r} are one name to SQL. Give each "
+                "column one role, and names that differ in more than letter case."
+            )
+        seen[name.lower()] = name
+    return dict.fromkeys(values, Role.VALUE) | texts
 
 
 def _in_place(
-    connection: "DuckDBPyConnection", sources: Sequence[Source], request: Request, scratch: Path
-) -> Table | None:
+    connection: "DuckDBPyConnection", sources: Sequence[Source], request: Request
+) -> _Scan | None:
     """Use the files themselves if all are Parquet with the same, ready, columns."""
     if any(source.format is not Format.PARQUET for source in sources):
         return None
     first, *others = (find_fields(connection, source, request) for source in sources)
-    # DuckDB would cast every file to the first one's types, rounding 1.5 to 2.
-    if needs_parsing(first, request) or any(fields != first for fields in others):
+    # DuckDB would cast every file to the first one's types, rounding 1.5 to 2, and it matches
+    # their columns without regard to letter case.
+    if any(fields != first for fields in others) or any(field.has_twin for field in first):
+        return None
+    if needs_parsing(first, request):
         return None
     files = [source.path for source in sources]
-    copied = all(file.is_relative_to(scratch) for file in files)
-    return _table(connection, files, first, request, pinned=copied)
+    return files, [field.name for field in first], typed_query(files, first, request)
 
 
 def _snapshots(
     connection: "DuckDBPyConnection", sources: Sequence[Source], request: Request, scratch: Path
-) -> Table:
+) -> _Scan:
     import duckdb
 
     files = [scratch / f"snapshot-{number}.parquet" for number in range(len(sources))]
@@ -108,29 +151,7 @@ def _snapshots(
         except (OSError, duckdb.Error) as error:
             # DuckDB's own message may quote a row.
             raise FileError(
-                f"{source.name}: its temporary copy could not be written "
-                f"({type(error).__name__}). Set TMPDIR to a folder with more room."
+                f"{source.name}: it could not be copied ({type(error).__name__}). If it is not "
+                "damaged, set TMPDIR to a folder with more room."
             ) from None
-    return _table(connection, files, snapshot_fields(request), request, pinned=True)
-
-
-def _table(
-    connection: "DuckDBPyConnection",
-    files: Sequence[Path],
-    fields: Sequence[Field],
-    request: Request,
-    *,
-    pinned: bool,
-) -> Table:
-    named = dict(zip(request.names, fields, strict=True))
-    columns = ", ".join(
-        f"{field.as_value() if name in request.values else field.as_label()} AS {identifier(name)}"
-        for name, field in named.items()
-    )
-    return Table(
-        relation=connection.sql(f"SELECT {columns or '1::DOUBLE AS row'} FROM {scan(files)}"),
-        connection=connection,
-        files=tuple(files),
-        columns={name: field.name for name, field in named.items()},
-        pinned=pinned,
-    )
+    return files, snapshot_names(request), f"FROM {scan(files)}"

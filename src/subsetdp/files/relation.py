@@ -1,0 +1,58 @@
+"""Run a DuckDB relation once, into a file. It may be random, or read tables that others change."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import attrs
+
+from subsetdp._data.frames import find_column
+from subsetdp._data.values import DURATION_ADVICE
+from subsetdp.files.fields import NOT_LABELS, NUMBERS
+from subsetdp.files.request import Request, Role
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyRelation
+
+_HUGE = {"hugeint", "uhugeint", "bignum"}  # Parquet would hold them as doubles, badly rounded.
+
+
+def write_relation(relation: "DuckDBPyRelation", request: Request, target: Path) -> Request:
+    """Copy the wanted columns to Parquet, and give the request that reads them there."""
+    import duckdb
+
+    try:
+        columns = [_column(relation, name, role) for name, role in request.columns]
+        listed = ", ".join(f"{sql} AS c{number}" for number, sql in enumerate(columns or ["0"]))
+        relation.project(listed).write_parquet(str(target))
+    except duckdb.Error as error:
+        raise ValueError(
+            f"The relation could not be copied to a temporary file ({type(error).__name__}; the "
+            "message may show rows). Check that it runs, and that its connection may write files."
+        ) from None
+    renamed = ((f"c{number}", role) for number, (_, role) in enumerate(request.columns))
+    return attrs.evolve(request, columns=tuple(renamed))
+
+
+def _column(relation: "DuckDBPyRelation", name: str, role: Role) -> str:
+    """Refer to a column by position. By name, DuckDB would take id for ID."""
+    at = find_column(name, relation.columns)
+    column, kind = f"#{at + 1}", relation.types[at].id
+    if role is Role.VALUE and kind not in NUMBERS | _HUGE:
+        advice = DURATION_ADVICE if kind == "interval" else "Cast it to a numeric type first."
+        raise TypeError(f"Column {name!r} holds {kind}, not numbers. {advice}")
+    if kind in NOT_LABELS:
+        raise TypeError(f"Column {name!r} holds {kind}. Cast it to text first.")
+    if role is Role.UNIT and kind == "varchar" and _collates(relation, column):
+        raise ValueError(
+            f"Column {name!r} has a collation, so one person's id may have several spellings. "
+            "Give each person one, as in decode(encode(lower(id))), which also drops the collation."
+        )
+    if kind in _HUGE:
+        return f"{column}::VARCHAR" + "::DOUBLE" * (role is Role.VALUE)
+    return column
+
+
+def _collates(relation: "DuckDBPyRelation", column: str) -> bool:
+    """Compare constants under a column's collation, which its type hides. No row is read."""
+    empty = relation.project(f"{column} AS id").limit(0)
+    return empty.aggregate("coalesce(first(id), 'a') IN ('A', '\u00e1')").fetchall() == [(True,)]

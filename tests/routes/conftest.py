@@ -1,0 +1,3 @@
+from engines.conftest import engine, spark
+
+__all__ = ["engine", "spark"]
