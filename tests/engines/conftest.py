@@ -48,11 +48,24 @@ def save(tmp_path):
 
 
 @pytest.fixture
-def passes(engine, monkeypatch):
+def store(engine):
+    """The class of the engine's stores."""
+    if engine == "duckdb":
+        return DuckStore
+    from subsetdp_bundled.engines.spark_store import SparkStore
+
+    return SparkStore
+
+
+@pytest.fixture
+def set_room(store, monkeypatch):
+    """Lower the number of rows that are fetched whole, so that a small table counts as large."""
+    return lambda rows: monkeypatch.setattr(store, "room", rows)
+
+
+@pytest.fixture
+def passes(store, monkeypatch):
     """How many rows each query has brought back."""
-    store = DuckStore
-    if engine == "spark":
-        from subsetdp_bundled.engines.spark_store import SparkStore as store
     sizes, fetch, stream = [], store.fetch, store.stream
 
     def counted_fetch(*arguments):

@@ -11,9 +11,14 @@ import pytest
 
 import subsetdp as sdp
 from subsetdp.authoring import Grid, Grouping
-from subsetdp_bundled.engines.groups import SMALL
 
+SMALL = 4096
 KEYS = ["a", "A", "it's {plan}", "\\ $1 é", None]
+
+
+@pytest.fixture(autouse=True)
+def _little_room(set_room):
+    set_room(SMALL)
 
 
 def contents(opener, data, grouping, labels):
@@ -139,7 +144,7 @@ def test_a_failing_group_stops_the_others_and_their_threads(opener, save):
 
 
 def test_large_groups_run_in_waves(opener, save, monkeypatch):
-    monkeypatch.setattr("subsetdp_bundled.engines.groups._WAVE", 2)
+    monkeypatch.setattr("subsetdp_bundled.engines.mapping._WAVE", 2)
     x = np.add.outer([0, 10, 20], [-math.inf, *range(SMALL), math.inf])
     path = save(x=x.ravel(), key=np.repeat(["0", "1", "2"], SMALL + 2))
     with opener.open_groups(path, Grouping(column="x", by="key")) as groups:

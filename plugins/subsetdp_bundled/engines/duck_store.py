@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import glob
+import itertools
 import json
-import math
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from subsetdp.authoring import Floats, Grid, Integers
-from subsetdp_bundled.engines.questions import Count, Histogram, Question, Sample, Select, Sums
-from subsetdp_bundled.engines.store import Plan, Store, encode, failure, grid_parameters
+from subsetdp.authoring import Floats
+from subsetdp_bundled.engines.duck_scans import scan
+from subsetdp_bundled.engines.questions import Question
+from subsetdp_bundled.engines.store import JOINED, PART, Plan, Store, encode, failure, listing
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -25,18 +27,13 @@ if TYPE_CHECKING:
 # NaN through any filter. Joins need the second, and run only on our own files, which hold no NaN.
 _TRUSTING = "statistics_propagation,filter_pushdown"
 _MEGABYTES_A_THREAD = 128
-_BLOCK = 2048  # Rows in one of DuckDB's vectors.
-_FEW_POINTS = 24  # Up to here, comparing a row with each point beats a binary search.
+_MOST_DOUBLINGS = 8  # Of the memory limit, for a query that cannot spill enough to disk.
+_THREADS_A_PART = 3  # More would add little speed, and much memory.
 
 
 def quoted(name: str) -> str:
     """Quote a column's name."""
     return '"' + name.replace('"', '""') + '"'
-
-
-def _double(number: float) -> str:
-    """Write a double exactly. A bare literal would be read as a decimal."""
-    return f"'{float(number)!r}'::DOUBLE"
 
 
 class DuckStore(Store):
@@ -45,7 +42,7 @@ class DuckStore(Store):
     Args:
         connection: Its settings are changed.
         rows: SQL for the table.
-        check: Raises if the table may have changed. None for a file that `pinned` wrote.
+        check: Raises if the table may have changed.
     """
 
     room = 900_000  # min(x, n) takes n below a million.
@@ -54,51 +51,106 @@ class DuckStore(Store):
         self, connection: DuckDBPyConnection, rows: str, check: Callable[[], None] | None
     ) -> None:
         self._connection, self._rows, self._check = connection, rows, check
+        self._parts = [rows]
         connection.execute("SET enable_external_file_cache = false")
+        connection.execute("SET preserve_insertion_order = false")  # Or LIMIT takes one thread.
+        [[self._threads]] = connection.execute("SELECT current_setting('threads')").fetchall()
 
     def fetch(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
         """Fetch the columns as arrays."""
         with self._guarded():
-            return list(self._connection.execute(*self._bound(query, plan)).fetchnumpy().values())
+            return list(self._run(*self._bound(query, plan)).fetchnumpy().values())
+
+    def fetch_parts(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
+        """Fetch one part after another."""
+        results = [self._over(part).fetch(query, plan) for part in self._parts]
+        return [np.concatenate(column) for column in zip(*results, strict=True)]
 
     def stream(self, query: str, plan: Plan = ()) -> Iterator[Sequence[Any]]:
-        """Fetch the rows in batches."""
-        with self._guarded():
-            result = self._connection.execute(*self._bound(query, plan))
+        """Fetch the rows in batches, on a cursor that no other query can disturb."""
+        with self._guarded(), self._connection.cursor() as cursor:
+            cursor.execute("SET enable_progress_bar = false")
+            result = self._run(*self._bound(query, plan), cursor)
             while batch := result.fetchmany(2**14):
                 yield from batch
 
+    def stream_groups(self, sizes: Mapping[str, int]) -> Iterator[tuple[str, Floats]]:
+        """Sort by group, which can spill to disk, and cut the stream at the known sizes."""
+        rows = self.stream(f"SELECT x {JOINED} ORDER BY id", listing(list(sizes)))
+        values = itertools.chain.from_iterable(rows)
+        for label, size in sizes.items():
+            yield label, np.fromiter(values, np.float64, size)
+
     @contextlib.contextmanager
     def pinned(self, query: str, plan: Plan = ()) -> Iterator[Store]:
-        """Keep the result in a temporary Parquet file."""
+        """Keep the results in temporary Parquet files."""
         with tempfile.TemporaryDirectory(prefix="subsetdp-") as folder:
-            file = str(Path(folder, "groups.parquet")).replace("'", "''")
-            query, parameters = self._bound(query, plan)
-            with self._guarded():
-                self._connection.execute(f"COPY ({query}) TO '{file}'", parameters)
-            scan = f"read_parquet('{glob.escape(file)}', hive_partitioning = false)"
-            yield DuckStore(self._connection, f"SELECT * FROM {scan}", None)
+            for number, part in enumerate(self._parts):
+                Path(folder, str(number)).mkdir()
+                self._over(part)._write(query, plan, Path(folder, str(number), "rows.parquet"))
+            yield self._reading(Path(folder))
+
+    @contextlib.contextmanager
+    def in_parts(self) -> Iterator[Store]:
+        """Deal the persons into files by a hash. Not every DuckDB can spill a list to disk."""
+        parts = int(self.fetch("SELECT count(*) FROM {data}")[0][0]) // PART + 1
+        if parts == 1:
+            yield self
+            return
+        dealer = self._over(self._rows)
+        dealer._threads = min(self._threads, _THREADS_A_PART)
+        with tempfile.TemporaryDirectory(prefix="subsetdp-") as folder:
+            query = f"SELECT *, hash(u) % {parts} AS part FROM {{data}}"
+            try:
+                dealer._write(query, (), Path(folder), ", PARTITION_BY (part), OVERWRITE")
+                yield dealer._reading(Path(folder))
+            finally:
+                self._connection.execute(f"SET threads = {self._threads}")
+
+    def ask(self, question: Question) -> Any:
+        """Put all rows in one group."""
+        return scan(self._over(f"SELECT '' AS g, x FROM ({self._rows})"), question)
 
     def rint(self, double: str) -> str:
         """Go through an integer. From 2**52 on, every double is whole already."""
         whole = f"{self.integer(double)}::DOUBLE"
-        return f"CASE WHEN abs({double}) < {_double(2**52)} THEN {whole} ELSE {double} END"
+        return f"CASE WHEN abs({double}) < {2**52}::DOUBLE THEN {whole} ELSE {double} END"
 
     def integer(self, double: str) -> str:
         """Cast, which rounds halves to even. round() takes them away from zero."""
         return f"CAST({double} AS BIGINT)"
+
+    def quotient(self, dividend: str, divisor: str) -> str:
+        """Use //, which truncates."""
+        return f"(({dividend}) // ({divisor}))"
+
+    def hexadecimal(self, digits: str) -> str:
+        """Cast with a prefix."""
+        return f"CAST('0x' || {digits} AS BIGINT)"
 
     def total(self, integer: str) -> str:
         """Sum, which gives 128 bits."""
         return f"sum({integer})"
 
     def ordered_sum(self, double: str) -> str:
-        """Fold a sorted list."""
-        return f"list_reduce(list_sort(list({double})), lambda total, term: total + term)"
+        """Sum a sorted list, which is done from first to last, with no compensation."""
+        return f"list_sum(list_sort(list({double})))"
 
-    def hashed(self, columns: str) -> str:
-        """Hash twice, since the last column is only XORed into the first hash."""
-        return f"hash(hash({columns}))"
+    def _over(self, rows: str) -> DuckStore:
+        store = copy.copy(self)
+        store._rows, store._parts = rows, [rows]
+        return store
+
+    def _reading(self, folder: Path) -> DuckStore:
+        """Give the store that has a part in each subfolder."""
+        store = self._over(_files(folder, "*/*"))
+        store._parts, store._check = [_files(part, "*") for part in folder.iterdir()], None
+        return store
+
+    def _write(self, query: str, plan: Plan, path: Path, options: str = "") -> None:
+        query, parameters = self._bound(query, plan)
+        with self._guarded():
+            self._run(f"COPY ({query}) TO {_text(str(path))} (FORMAT parquet{options})", parameters)
 
     def _bound(self, query: str, plan: Plan) -> tuple[str, list[str]]:
         tables, parameters = f"data AS NOT MATERIALIZED ({self._rows})", []
@@ -108,11 +160,29 @@ class DuckStore(Store):
             tables, parameters = f"{tables}, plan AS (SELECT {rows})", [text]
         return f"WITH {tables} {query.format(data='data', plan='plan')}", parameters
 
+    def _run(
+        self, query: str, parameters: list[str], cursor: DuckDBPyConnection | None = None
+    ) -> DuckDBPyConnection:
+        """Raise the memory limit where needed, so that no person's many rows fail a query."""
+        import duckdb
+
+        def attempt(doublings: int) -> DuckDBPyConnection:
+            self._connection.execute(
+                f"SET disabled_optimizers = '{_TRUSTING if self._check else ''}';"
+                f"SET threads = {self._threads};"
+                f"SET memory_limit = '{_MEGABYTES_A_THREAD * (self._threads + 1) << doublings}MB'"
+            )
+            return (cursor or self._connection).execute(query, parameters)
+
+        for doublings in range(_MOST_DOUBLINGS):
+            with contextlib.suppress(duckdb.OutOfMemoryException):
+                return attempt(doublings)
+        return attempt(_MOST_DOUBLINGS)
+
     @contextlib.contextmanager
     def _guarded(self) -> Iterator[None]:
         import duckdb
 
-        self._connection.execute(f"SET disabled_optimizers = '{_TRUSTING if self._check else ''}'")
         try:
             yield
         except duckdb.Error as error:
@@ -122,100 +192,13 @@ class DuckStore(Store):
                 self._check()
 
 
-class DuckColumn(DuckStore):
-    """A single group. Constants in place of a join with the plan make each pass much faster."""
-
-    def __init__(
-        self, connection: DuckDBPyConnection, rows: str, check: Callable[[], None]
-    ) -> None:
-        super().__init__(connection, rows, check)
-        [[threads]] = connection.execute("SELECT current_setting('threads')").fetchall()
-        connection.execute(f"SET memory_limit = '{_MEGABYTES_A_THREAD * (threads + 1)}MB'")
-        connection.execute("SET preserve_insertion_order = false")  # Or LIMIT takes one thread.
-
-    def ask(self, question: Question, label: str = "") -> Any:
-        """Answer in one scan."""
-        match question:
-            case Sample():
-                return self._sample(question)
-            case Select():
-                return self._select(question)
-            case Count():
-                return self._count(question.points)
-            case Histogram():
-                rows = self._with_index((*question.roundings, question.grid))
-                return self.fetch(f"SELECT i, count(*) FROM ({rows}) GROUP BY i ORDER BY i")
-            case Sums(grids=[grid]):
-                rows = self._with_index((*question.roundings, grid))
-                return [int(self.fetch(f"SELECT sum(i)::VARCHAR FROM ({rows})")[0][0])]
-        return super().ask(question, label)
-
-    def _sample(self, sample: Sample) -> Floats:
-        """Take the cheapest kind of sample that will do. A random number a row costs the most."""
-
-        def draw(clause: str = "", limit: int = sample.limit) -> Floats:
-            rows = f"SELECT x FROM {{data}} WHERE {_between(sample.low, sample.high)}"
-            return self.fetch(f"SELECT x FROM (SELECT x FROM ({rows}) {clause}) LIMIT {limit}")[0]
-
-        share = f"USING SAMPLE {100 * sample.rate:.15f}%"
-        if -sample.low == sample.high == math.inf and sample.limit >= self.room // 4:
-            head = draw(limit=32 * _BLOCK)
-            if _look_shuffled(head) and _look_shuffled(blocks := draw(f"{share} (system)")):
-                return blocks
-            if len(np.unique(head)) > len(head) / 2:  # A hash takes all of a tie or none.
-                rows = draw(f"WHERE hash(x) < {int(sample.rate * 2**64)}::UBIGINT")
-                if sample.limit / 16 < len(rows) < sample.limit:
-                    return rows
-        return draw(f"{share} (bernoulli)")
-
-    def _select(self, select: Select) -> tuple[Floats, Integers, Integers] | None:
-        # With the cast, DuckDB tests every range on every row, which is faster than branching.
-        inside = f"({' OR '.join(map(_between, select.lows, select.highs))})::INTEGER = 1"
-        too_many = select.limit + 1
-        if not select.tied:
-            listed = f"coalesce(min(x, {too_many}) FILTER ({inside}), [])"
-            [rows], *ranks = self.fetch(
-                f"SELECT {listed}, {_at_most(select.anchors)} FROM {{data}}"
-            )
-            if len(rows) < too_many:
-                return *np.unique(rows, return_counts=True), np.array(ranks, np.int64).ravel()
-        values, counts = self.fetch(
-            f"SELECT x, count(*) FROM {{data}} WHERE {inside} GROUP BY x LIMIT {too_many}"
-        )
-        if len(values) == too_many:
-            return None
-        order = values.argsort()
-        return values[order], counts[order], self._count(select.anchors)
-
-    def _count(self, points: Floats) -> Integers:
-        if not len(points):
-            return np.zeros(0, np.int64)
-        if len(points) <= _FEW_POINTS:
-            return np.concatenate(self.fetch(f"SELECT {_at_most(points)} FROM {{data}}"))
-        bins = f"'{np.union1d(points, math.inf).tolist()}'::DOUBLE[]"
-        [sizes] = self.fetch(f"SELECT unnest(map_values(histogram(x, {bins}))) FROM {{data}}")
-        return sizes[: len(points)].cumsum().astype(np.int64)
-
-    def _with_index(self, grids: Sequence[Grid]) -> str:
-        constants = (f"{_double(x)} AS {name}" for name, x in grid_parameters(grids).items())
-        return self.indexed(f"SELECT x, {', '.join(constants)} FROM {{data}}", len(grids) - 1)
+DuckColumn = DuckStore
 
 
-def _look_shuffled(rows: Floats) -> bool:
-    """Say whether the share of low rows varies between blocks about as little as by chance."""
-    if len(rows) < 4 * _BLOCK:
-        return False
-    blocks = rows[: len(rows) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
-    low = blocks <= np.sort(blocks[:, 0])[len(blocks) // 2]
-    return bool(low.mean(axis=1).var() <= 2 * low.mean() * (1 - low.mean()) / _BLOCK)
+def _text(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
 
 
-def _at_most(points: Floats) -> str:
-    counts = ("count(*)" if p == math.inf else f"count_if(x <= {_double(p)})" for p in points)
-    return ", ".join(f"coalesce({count}, 0)::BIGINT" for count in counts)
-
-
-def _between(low: float, high: float) -> str:
-    tests = [f"x >= {_double(low)}"] if low > -math.inf else []
-    tests += [f"x <= {_double(high)}"] if high < math.inf else []
-    return f"({' AND '.join(tests) or 'TRUE'})"
+def _files(folder: Path, pattern: str) -> str:
+    files = _text(f"{glob.escape(str(folder))}/{pattern}")
+    return f"SELECT * FROM read_parquet({files}, hive_partitioning = false)"

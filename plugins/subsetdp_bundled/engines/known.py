@@ -53,13 +53,6 @@ class Known:
         known.learn(np.array([to_ordinal(least) - 1, to_ordinal(greatest)]), np.array([0, count]))
         return known
 
-    @classmethod
-    def of_rows(cls, rows: Floats) -> Known:
-        """Start from all the rows, so that nothing is left to ask."""
-        known, whole = cls(len(rows)), Cell(BOTTOM, TOP, 0, len(rows))
-        known.learn_rows(whole, *np.unique(ordinals(rows), return_counts=True))
-        return known
-
     def ranks(self, cuts: Integers) -> Integers:
         """Count the rows at or below each cut, or give -1 where that is not known."""
         above = self._cuts.searchsorted(cuts)

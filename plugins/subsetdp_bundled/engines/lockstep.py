@@ -8,8 +8,9 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeAlias, TypeVar
 
+from subsetdp_bundled.engines.answers import Asked, answer
 from subsetdp_bundled.engines.questions import KINDS, Count, Histogram, Question, Sums
-from subsetdp_bundled.engines.store import Asked, Store
+from subsetdp_bundled.engines.store import Store
 
 _T = TypeVar("_T")
 
@@ -83,8 +84,8 @@ def in_lockstep(store: Store, jobs: Mapping[str, Job[_T]]) -> dict[str, _T]:
             running[label].resume()
         while waiting := [(label, c.question) for label, c in running.items() if c.question]:
             asked = _next_batch(waiting, _ROOMS * store.room)
-            for (label, _), answer in zip(asked, store.answer(asked), strict=True):
-                running[label].resume(answer)
+            for (label, _), reply in zip(asked, answer(store, asked), strict=True):
+                running[label].resume(reply)
         return {label: coroutine.result for label, coroutine in running.items()}
     finally:
         for coroutine in running.values():

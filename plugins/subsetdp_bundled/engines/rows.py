@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from subsetdp.authoring import Floats, Grid, Integers, Rows
+from subsetdp.authoring import Column, Floats, Grid, Integers, Rows
 from subsetdp_bundled.engines.known import TOP, Cell, Known, doubles, ordinals
 from subsetdp_bundled.engines.questions import Count, Histogram, Question, Sample, Select, Sums
 from subsetdp_bundled.engines.windows import Sketch, Window, joined
@@ -18,6 +18,33 @@ from subsetdp_bundled.engines.windows import Sketch, Window, joined
 _LEAST_ROOM = 1024
 _MOST_WINDOWS = 16  # Every row is compared with each of them.
 _OUTERMOST = 2**16  # The rows at each end that are fetched along with the first selection.
+
+
+class FetchedRows(Rows):
+    """Rows that were few enough to fetch. That is not public, so they are not `in_memory`."""
+
+    def __init__(self, values: Floats) -> None:
+        self._column = Column.of(values)
+
+    def count(self) -> int:
+        """Count in NumPy."""
+        return self._column.count()
+
+    def ranks(self, edges: Floats) -> tuple[Integers, Integers]:
+        """Search in NumPy."""
+        return self._column.ranks(edges)
+
+    def at(self, positions: Integers) -> Floats:
+        """Index in NumPy."""
+        return self._column.at(positions)
+
+    def sums(self, grids: Sequence[Grid], roundings: Sequence[Grid]) -> list[int]:
+        """Round and sum in NumPy."""
+        return functools.reduce(Column.quantize, roundings, self._column).sums(grids)
+
+    def histogram(self, grid: Grid, roundings: Sequence[Grid]) -> tuple[Integers, Integers]:
+        """Round and count in NumPy."""
+        return functools.reduce(Column.quantize, roundings, self._column).histogram(grid)
 
 
 class StoredRows(Rows):

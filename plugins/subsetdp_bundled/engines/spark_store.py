@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,10 @@ from pyspark import StorageLevel
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as f
 
-from subsetdp_bundled.engines.store import Plan, Store, encode, failure
+from subsetdp.authoring import Floats
+from subsetdp_bundled.engines.answers import answer
+from subsetdp_bundled.engines.questions import Question
+from subsetdp_bundled.engines.store import JOINED, PART, Plan, Store, encode, failure, listing
 
 
 @contextlib.contextmanager
@@ -48,6 +51,14 @@ class SparkStore(Store):
         with guarded():
             yield from self._query(query, plan).toLocalIterator()
 
+    def stream_groups(self, sizes: Mapping[str, int]) -> Iterator[tuple[str, Floats]]:
+        """Make each group one row, in partitions that the driver can hold."""
+        labels, parts = list(sizes), sum(sizes.values()) // PART + 1
+        rows = f"SELECT /*+ REPARTITION({parts}, id) */ id, x {JOINED}"
+        query = f"SELECT id, collect_list(x) FROM ({rows}) GROUP BY id"
+        for number, values in self.stream(query, listing(labels)):
+            yield labels[number], np.array(values)
+
     @contextlib.contextmanager
     def pinned(self, query: str, plan: Plan = ()) -> Iterator[Store]:
         """Checkpoint on the executors. A lost block fails the job, where a cache would rerun it."""
@@ -61,6 +72,10 @@ class SparkStore(Store):
             with contextlib.suppress(Exception):
                 kept._jdf.logicalPlan().rdd().unpersist(False)
 
+    def ask(self, question: Question) -> Any:
+        """Put all rows in one group."""
+        return answer(SparkStore(self._frame.selectExpr("'' AS g", "x")), [("", question)])[0]
+
     def rint(self, double: str) -> str:
         """Use Java's rint. round() takes halves away from zero."""
         return f"rint({double})"
@@ -69,6 +84,14 @@ class SparkStore(Store):
         """Round first, since a cast truncates."""
         return f"CAST(rint({double}) AS BIGINT)"
 
+    def quotient(self, dividend: str, divisor: str) -> str:
+        """Use div, since / gives a double."""
+        return f"(({dividend}) div ({divisor}))"
+
+    def hexadecimal(self, digits: str) -> str:
+        """Go through decimal text."""
+        return f"CAST(conv({digits}, 16, 10) AS BIGINT)"
+
     def total(self, integer: str) -> str:
         """Sum decimals, which gives 38 digits. A BIGINT sum would fail or wrap around."""
         return f"sum(CAST({integer} AS DECIMAL(28, 0)))"
@@ -76,10 +99,6 @@ class SparkStore(Store):
     def ordered_sum(self, double: str) -> str:
         """Fold a sorted array."""
         return f"aggregate(sort_array(collect_list({double})), 0D, (total, term) -> total + term)"
-
-    def hashed(self, columns: str) -> str:
-        """Use xxHash."""
-        return f"xxhash64({columns})"
 
     def _query(self, query: str, plan: Plan) -> DataFrame:
         spark = self._frame.sparkSession

@@ -1,0 +1,114 @@
+"""Every answer about persons equals NumPy's, bit for bit."""
+
+import math
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from subsetdp._data.groups import NO_CAP
+from subsetdp._data.memory import in_memory
+from subsetdp.authoring import Grouping, Terms
+
+LARGEST = np.finfo(float).max
+ODD_VALUES = [math.nan, math.inf, -math.inf, -0.0, 5e-324, 1e-310, LARGEST, -LARGEST, 1e300, 1e16]
+KEYS = [None, "a", "A", "7", "007", "-7", "it's {plan}", "\\ $1 é", "\uffff", "😀", "1\n", "٣"]
+IDS = [None, "", "0", "00", "+1", " 1", "1e3", "0x1", "9" * 18, "9" * 19, "é", "a\0b", "1\n"]
+LABELS = [*KEYS[:0:-1], "absent", None, "\ud800"]
+ALL_ROWS = {"unit": "person", "per_unit": "rows", "max_rows": NO_CAP, "max_groups": NO_CAP}
+GROUPINGS = {
+    "all rows": ALL_ROWS,
+    "both caps": {**ALL_ROWS, "max_rows": 2, "max_groups": 3, "labels": tuple(LABELS[2:])},
+    "means": {**ALL_ROWS, "per_unit": "mean"},
+    "sums in one group": {**ALL_ROWS, "per_unit": "sum", "max_groups": 1},
+    "no keys": {**ALL_ROWS, "by": None, "max_rows": 5},
+    "no column": {**ALL_ROWS, "per_unit": "mean", "column": None, "max_groups": 2},
+    "no unit": {},
+}
+
+
+def awkward(rows=3000):
+    rng, ids = np.random.default_rng(0), [*IDS, *map(str, range(1, 200)), *map(hex, range(200))]
+    x = rng.normal(size=rows) * 10.0 ** rng.integers(-3, 6, rows)
+    x = np.where(rng.random(rows) < 0.3, rng.integers(0, 3, rows) / 2, x)
+    return {
+        "x": np.where(rng.random(rows) < 0.03, rng.choice(ODD_VALUES, rows), x),
+        "key": pa.array([KEYS[i] for i in rng.integers(0, len(KEYS), rows)], pa.string()),
+        "person": pa.array([ids[int(i)] for i in len(ids) * rng.random(rows) ** 2], pa.string()),
+    }
+
+
+def listed(rows):
+    return rows.at(np.arange(rows.count())).tolist()
+
+
+def answers(persons):
+    """Ask one question of every kind."""
+    spread = np.arange(len(LABELS))
+    sums, scaled = Terms("sum"), Terms("sum", (spread - 3.3).tolist(), 10.0 ** (50 - 25 * spread))
+    few, one = persons.select(LABELS[3:], (-1.0, 1e4), 3), persons.select(most=1)
+    return {
+        "sizes": dict(persons.sizes(2)),
+        "groups": [each.map(LABELS, lambda _, rows: listed(rows)) for each in (persons, few, one)],
+        "values": [listed(each.values()) for each in (persons, one)],
+        "memberships": listed(persons.memberships()),
+        "weights": [dict(persons.weights(norm)) for norm in ("l1", "l2")],
+        "norms": [
+            listed(persons.norms(LABELS, sums, "l1")),
+            listed(persons.norms(LABELS, scaled, "signed")),
+            listed(persons.norms(LABELS[4:], Terms("values"), "l2")),
+            listed(few.norms(LABELS, sums, "l2")),
+            listed(persons.norms([], sums, "l1")),
+        ],
+        "totals": [
+            persons.totals(LABELS, sums, 1.0, 1000, "l1"),
+            persons.totals(LABELS, scaled, 1e-300, 2**25, "l2"),
+            persons.totals(LABELS[4:], Terms("persons"), 2.0**-20, 2**21, "l2"),
+            few.totals(LABELS, Terms("values"), 0.4, 6, "l1"),
+            one.totals(LABELS, sums, 1e-3, 2**25, "l2"),
+            persons.totals([], sums, 1.0, 1, "l1"),
+        ],
+    }
+
+
+def check(opener, save, table, options, ask=answers):
+    grouping = Grouping(**{"column": "x", "by": "key", "salt": 2**63 - 1, **options})
+    with opener.open_groups(save(2, **table), grouping) as persons:
+        found = ask(persons)
+    assert found == ask(in_memory(pa.table(table), [grouping])[0])
+    return found
+
+
+@pytest.mark.parametrize("name", GROUPINGS)
+def test_an_awkward_table_gives_numpys_answers(opener, save, name):
+    assert any(check(opener, save, awkward(), GROUPINGS[name])["totals"][2])
+
+
+def test_a_table_in_parts_with_too_many_persons_to_fetch(opener, save, monkeypatch, set_room):
+    monkeypatch.setattr("subsetdp_bundled.engines.duck_store.PART", 1100)
+    set_room(250)
+    assert len(check(opener, save, awkward(), ALL_ROWS)["memberships"]) > 250
+
+
+def test_an_empty_table_gives_numpys_answers(opener, save):
+    assert check(opener, save, awkward(0), ALL_ROWS)["memberships"] == []
+
+
+def test_equal_hashes_go_to_the_lesser_label(opener, save, monkeypatch):
+    for module, name in {"subsetdp._data": "PRIME", "subsetdp_bundled.engines": "_PRIME"}.items():
+        monkeypatch.setattr(f"{module}.lottery.{name}", 7)
+
+    def kept(persons):
+        return [
+            each.map(KEYS, lambda _, r: listed(r)) for each in (persons, persons.select(most=2))
+        ]
+
+    assert all(check(opener, save, awkward(), GROUPINGS["both caps"], kept))
+
+
+def test_long_runs_are_added_one_by_one(opener, save):
+    rng = np.random.default_rng(1)
+    x = np.append(rng.normal(size=20_000) * 10 ** rng.uniform(-3, 8, 20_000), [0.1] * 5000)
+    table = {"x": x, "person": np.arange(len(x)) // 5000}
+    options = {"by": None, "unit": "person", "per_unit": "sum"}
+    assert 500 not in check(opener, save, table, options, lambda persons: listed(persons.values()))
