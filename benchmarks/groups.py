@@ -1,6 +1,7 @@
-"""Time grouped releases on a pandas frame, and print a Markdown table."""
+"""Time grouped releases on a pandas frame against pandas itself, and print a Markdown table."""
 
 import argparse
+import functools
 import time
 
 import numpy as np
@@ -9,28 +10,51 @@ import pandas as pd
 import subsetdp as sdp
 
 
+def seconds(call, repeats):
+    """Take the least time of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        call()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
 def main():
-    """Release each statistic once for every group, with privately chosen text keys."""
+    """Release each statistic for every group, where a person has three rows on average."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000)
     parser.add_argument("--groups", type=int, default=1000)
+    parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     rng = np.random.default_rng(0)
+    group = rng.integers(options.groups, size=options.rows)
     frame = pd.DataFrame(
         {
             "x": rng.lognormal(size=options.rows),
-            "group": rng.integers(options.groups, size=options.rows).astype(str),
+            "group": group.astype(str),
+            "tens": group // 10,
+            "ones": group % 10,
             "person": rng.integers(options.rows // 3, size=options.rows),
         }
     )
-    cases = {name: (name, {}) for name in ("count", "median", "mean", "sum", "std", "describe")}
-    cases["lp, p = 3"] = sdp.get_property("lp", p=3), {}
-    cases["mean, with a unit"] = "mean", {"unit": "person", "max_groups": 3}
-    print("| statistic | groups released | seconds |\n| --- | --- | --- |")
-    for name, (statistic, extra) in cases.items():
-        start = time.perf_counter()
-        result = sdp.aggregate(frame, statistic, "x", epsilon=1, by="group", delta=1e-6, **extra)
-        print(f"| {name} | {result.group.nunique():,} | {time.perf_counter() - start:.1f} |")
+    release = functools.partial(sdp.aggregate, frame, epsilon=1, unit="person")
+    one = functools.partial(release, column="x", by="group", keys=range(options.groups))
+    two = functools.partial(release, by=["tens", "ones"], delta=1e-6, max_rows="auto")
+    cases = {
+        "pandas: the mean of persons' means": lambda: (
+            frame.groupby(["group", "person"]).x.mean().groupby("group").mean()
+        ),
+        **{name: functools.partial(one, name) for name in ("mean", "count", "median", "std")},
+        "sum": lambda: one("sum", per_unit="sum"),
+        "mean by two chosen keys": lambda: two({"avg": ("mean", "x")}),
+        "count, sum and mean by those": lambda: two(
+            {"n": "count", "total": ("sum", "x"), "avg": ("mean", "x")}
+        ),
+    }
+    print("| release | seconds |\n| --- | --- |")
+    for name, call in cases.items():
+        print(f"| {name} | {seconds(call, options.repeats):.2f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from subsetdp._data.arrays import ArrayPersons
 from subsetdp._data.memory import in_memory
 from subsetdp._run import table as table_run
 from subsetdp.authoring import DiscreteLaplace, Grouping, TableMechanism, Terms
-from subsetdp.testing._persons import check_query
+from subsetdp.testing import check_query
 from subsetdp_bundled.pooled import caps, totals
 
 KEYS = {"by": "g", "keys": [0, 1, 2], "unit": "who"}

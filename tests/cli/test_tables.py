@@ -100,3 +100,25 @@ def test_plan_simulates_on_the_file(run, pay):
     command = f"plan {PAY} --property median --rows 100,300 --trials 20"
     assert parsed(run(f"{command} --json")) == json.loads(json.dumps(expected.to_dict()))
     assert run(command).stdout.strip() == str(expected).strip()
+
+
+def test_several_statistics_and_keys_need_no_caps(run, tmp_path):
+    rows = [f"{n // 4},{'ab'[n % 2]},{n % 3},{10 + n % 2}\n" for n in range(6000)]
+    (tmp_path / "two.csv").write_text("who,k,j,x\n" + "".join(rows))
+    command = (
+        "aggregate two.csv --stat n=count --stat avg=mean:x --weight avg=2 --by k --by j "
+        "--unit who --max-rows auto --epsilon 100 --seed 0"
+    )
+
+    found = json.loads(run(f"{command} --keys a,b --keys 0,2 --json").stdout)
+    table = run(f"{command} --delta 1e-6").stdout.splitlines()
+
+    assert [(r["key"], r["statistic"], round(r["value"])) for r in found[2:6]] == [
+        (["a", "2"], "n", 1000),
+        (["a", "2"], "avg", 10),
+        (["b", "0"], "n", 1000),
+        (["b", "0"], "avg", 11),
+    ]
+    assert table[0].split()[:3] == ["k", "j", "statistic"]
+    assert table[12].split()[:3] == ["b", "2", "avg"]
+    assert "once for each" in run(f"{command} --keys a,b", code=2).output

@@ -26,6 +26,7 @@ from subsetdp_bundled.pooled.search import nonzero
 from subsetdp_bundled.pooled.sizing import When, always, persons, share, strength
 
 MARKS = 0.0, 1.0  # Where values often stop.
+_ROOM = 16  # The most that a typical residual is, in scales for each of its values.
 _LARGEST = 1e280  # Keeps a cap, and noise of its scale, finite.
 _OCTAVES = np.concatenate([np.arange(-1, 6, 1 / 12), np.arange(6, 14, 1 / 4), np.arange(14, 200)])
 _SPACING = np.gradient(_OCTAVES)
@@ -109,7 +110,12 @@ class Level(TableMechanism):
         return dict(zip(self.gives, (found["centre"], found["window"][1]), strict=True))
 
     def _within(self, context: Context) -> Context:
-        return attrs.evolve(context, bounds=self.measure.limits(context))
+        """Keep residuals near the values' scale. If all are zero, nothing else would."""
+        low, high = self.measure.limits(context)
+        if self.measure.centred:
+            scale = 1.0 if "scales" in context.noisy else context.noisy["scale"] or high
+            high = min(max(_ROOM * scale * context.noisy["values level"], 2 * low), high)
+        return attrs.evolve(context, bounds=(low, high))
 
 
 def spared(factor: float, context: Context) -> float:

@@ -143,7 +143,7 @@ def _recount(context: Context) -> Fraction:
 
 def flank_stages(stages: Sequence[sdp.Stage], flanks: Flanks) -> list[sdp.Stage]:
     """Follow a quantile's stages with the flanks, keeping their share back from the last one."""
-    cheaper = {
+    cheaper: dict[str, Share | Fraction | None] = {
         "count": Fraction(3, 100),
         "recount": Share("7% of epsilon if rows seem few", _recount, Fraction(7, 100)),
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -15,26 +16,8 @@ from subsetdp._parts.release import Release
 from subsetdp._query.statistics import as_statistic
 from subsetdp._run.plan import Ask
 
-_COUNT_PART = Fraction(2, 5)  # Of a sum's weight, when it is a mean times a count.
-
-
-@attrs.frozen
-class _ProductBar(ErrorBar):
-    """For the product of two releases with independent errors, and bars in the data's unit."""
-
-    first: Release
-    second: Release
-
-    def interval(self, confidence: float) -> Interval:
-        a, b = self.first, self.second
-        bar_a, bar_b = a.interval(confidence), b.interval(confidence)
-        assert bar_a is not None
-        assert bar_b is not None
-        value = a.value * b.value
-        by_a = sorted(end * b.value - value for end in (bar_a.low, bar_a.high))
-        by_b = sorted(end * a.value - value for end in (bar_b.low, bar_b.high))
-        low, high = (math.hypot(*moves) for moves in zip(by_a, by_b, strict=True))
-        return Interval(value - low, value + high, confidence, "value", "the sum")
+_AGREED = "The count, sum and mean were adjusted to agree, each by its share of the noise."
+_SLACK = 1.3  # A larger gap than this, in their joint 95% bars, shows that values are missing.
 
 
 @attrs.frozen
@@ -53,9 +36,8 @@ class _WidenedBar(ErrorBar):
 class Several:
     """Named statistics, as the fewest asks that answer them.
 
-    A statistic that is named twice is released once. Beside a column's mean, its sum is that mean
-    times its count, which shares their search and makes the three agree. All of it is arithmetic
-    on releases, and costs nothing.
+    A statistic that is named twice is released once. A column's count, sum and mean each tell of
+    the other two, so they are adjusted to agree. That is arithmetic on releases, and costs nothing.
 
     Attributes:
         asks: What to release.
@@ -68,59 +50,54 @@ class Several:
             raise TypeError('weights must be a dict, like {"avg": 2}.')
         if unknown := [name for name in weights or () if name not in named]:
             raise ValueError(f"weights names {unknown[0]!r}. Choose from: {', '.join(named)}.")
-        wanted = {name: _as_ask(name, asked) for name, asked in named.items()}
-        total, mean, count = map(as_statistic, ("sum", "mean", "count"))
-        shares: list[tuple[Ask, Fraction]] = []
-        self._recipes: dict[str, list[Ask]] = {}
-        for name, ask in wanted.items():
-            weight = positive((weights or {}).get(name, 1), f"The weight of {name!r}")
-            factors = [(ask, weight)]
-            if ask.statistic == total and Ask(mean, ask.column) in wanted.values():
-                factors = [
-                    (Ask(mean, ask.column), weight * (1 - _COUNT_PART)),
-                    (Ask(count, ask.column), weight * _COUNT_PART),
-                ]
-            self._recipes[name] = [factor for factor, _ in factors]
-            shares += factors
         self._plain: list[Ask] = []
-        for ask, _ in shares:
+        self._places: dict[str, int] = {}
+        shares: defaultdict[int, Fraction] = defaultdict(Fraction)
+        for name, asked in named.items():
+            ask = _as_ask(name, asked)
             self._plain += [ask] * (ask not in self._plain)
-        self._rows = Ask(count)
-        self.asks = [
-            attrs.evolve(ask, weight=sum((w for a, w in shares if a == ask), Fraction(0)))
-            for ask in self._plain
-        ]
+            place = self._places[name] = self._plain.index(ask)
+            shares[place] += positive((weights or {}).get(name, 1), f"The weight of {name!r}")
+        self.asks = [attrs.evolve(a, weight=shares[place]) for place, a in enumerate(self._plain)]
 
     @property
     def names(self) -> list[str]:
         """The name of each release that a group gets."""
+        outputs = {name: self._plain[p].statistic.outputs for name, p in self._places.items()}
         return [
-            name if len(recipe[0].statistic.outputs) == 1 else f"{name}_{output}"
-            for name, recipe in self._recipes.items()
-            for output in recipe[0].statistic.outputs
+            name if len(own) == 1 else f"{name}_{output}"
+            for name, own in outputs.items()
+            for output in own
         ]
 
     def finish(self, pairs: Sequence[tuple[Any, Release]]) -> list[tuple[Any, Release]]:
         """Turn the asks' releases into the named ones."""
-        sizes = [len(ask.statistic.outputs) for ask in self._plain]
-        recipes = [[self._plain.index(ask) for ask in r] for r in self._recipes.values()]
-        counts = sorted({recipe[1] for recipe in recipes if len(recipe) > 1})
-        counts += [self._plain.index(self._rows)] if counts and self._rows in self._plain else []
+        sizes, triples = [len(ask.statistic.outputs) for ask in self._plain], self._triples()
         remaining, names, finished = iter(pairs), self.names, []
         for key, _ in pairs[:: sum(sizes)]:
             found = [[next(remaining)[1] for _ in range(size)] for size in sizes]
-            for place, fused in zip(counts, _fused([found[p][0] for p in counts]), strict=True):
-                found[place] = [fused]
-            releases: list[Release] = []
-            for first, *others in recipes:
-                releases += (
-                    [_product(found[first][0], found[others[0]][0])] if others else found[first]
-                )
+            for triple in triples:
+                of_rows = self._plain[triple[0]].column is None
+                agreed = _agreed(*(found[place][0] for place in triple), of_rows=of_rows)
+                for place, release in zip(triple, agreed, strict=True):
+                    found[place] = [release]
+            releases = (release for place in self._places.values() for release in found[place])
             finished += [
                 (key, attrs.evolve(release, statistic=name))
                 for name, release in zip(names, releases, strict=True)
             ]
         return finished
+
+    def _triples(self) -> list[tuple[int, ...]]:
+        """Find each column's count, sum and mean. A count of rows stands in for the first."""
+        count, total, mean = map(as_statistic, ("count", "sum", "mean"))
+        triples = []
+        for column in (ask.column for ask in self._plain if ask.statistic == total):
+            counted = Ask(count, column) if Ask(count, column) in self._plain else Ask(count)
+            if all(ask in self._plain for ask in (counted, Ask(mean, column))):
+                wanted = counted, Ask(total, column), Ask(mean, column)
+                triples.append(tuple(map(self._plain.index, wanted)))
+        return triples
 
 
 def _as_ask(name: str, asked: Any) -> Ask:
@@ -134,24 +111,30 @@ def _as_ask(name: str, asked: Any) -> Ask:
     return ask
 
 
-def _fused(counts: list[Release]) -> list[Release]:
-    """Give counts of rows and of values one estimate, unless their bars show missing values."""
-    bars = [bar for count in counts if (bar := count.interval(0.99))]
-    if len(bars) < 2 or max(bar.low for bar in bars) > min(bar.high for bar in bars):
-        return counts
-    weights = [max(bar.high - bar.low, 1) ** -2 for bar in bars]
-    total = math.fsum(w * count.value for w, count in zip(weights, counts, strict=True))
-    value = float(round(total / math.fsum(weights)))
-    return [attrs.evolve(c, value=value, error_bar=_WidenedBar(c, value)) for c in counts]
+def _agreed(*releases: Release, of_rows: bool) -> Sequence[Release]:
+    """Move a count, a sum and a mean by least squares, until the sum is the others' product."""
+    count, total, mean = (release.value for release in releases)
+    bars = [bar for release in releases if (bar := release.interval()) and bar.unit == "value"]
+    if len(bars) < len(releases):
+        return releases
+    radii = [(bar.high - bar.low) / 2 for bar in bars]
+    gap, reach = total - count * mean, math.hypot(mean * radii[0], radii[1], count * radii[2])
+    if not 0 < reach < math.inf or (of_rows and not abs(gap) <= _SLACK * reach):
+        return releases
+    if _AGREED in releases[0].notes:  # Another column has settled the count.
+        radii[0], reach = 0, math.hypot(radii[1], count * radii[2]) or reach
 
+    def moved(value: float, slope: float, radius: float, bar: Interval) -> float:
+        return min(max(value + gap / reach * (slope * radius / reach) * radius, bar.low), bar.high)
 
-def _product(mean: Release, count: Release) -> Release:
-    bar = mean.interval()
-    return attrs.evolve(
-        mean,
-        value=mean.value * count.value + 0.0,
-        steps=mean.steps + count.steps,
-        warnings=tuple(dict.fromkeys(mean.warnings + count.warnings)),
-        notes=(*mean.notes, "The sum is the mean times the count."),
-        error_bar=_ProductBar(mean, count) if bar and bar.unit == "value" else None,
-    )
+    settled = float(round(moved(count, mean, radii[0], bars[0]))) if radii[0] else count
+    mean = moved(mean, count, radii[2], bars[2])
+    return [
+        attrs.evolve(
+            release,
+            value=value + 0.0,
+            error_bar=_WidenedBar(release, value),
+            notes=tuple(dict.fromkeys((*release.notes, _AGREED))),
+        )
+        for release, value in zip(releases, (settled, settled * mean, mean), strict=True)
+    ]

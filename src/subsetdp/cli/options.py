@@ -2,7 +2,8 @@
 
 import ast
 import csv
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import click
@@ -43,11 +44,35 @@ def split(_: object, __: object, texts: Sequence[str]) -> list[str]:
 
 
 def _keys(_: object, __: object, texts: Sequence[str]) -> list[str] | None:
+    return [key for row in key_lists(_, __, texts) for key in row] if texts else None
+
+
+def key_lists(_: object, __: object, texts: Sequence[str]) -> list[list[str]]:
+    """Read each use of --keys as a line of CSV."""
     try:
-        rows = [next(csv.reader([text], skipinitialspace=True, strict=True)) for text in texts]
+        return [next(csv.reader([text], skipinitialspace=True, strict=True)) for text in texts]
     except csv.Error:
         raise click.BadParameter('write keys on one line, as in A,B,"C, D".') from None
-    return [key for row in rows for key in row] if texts else None
+
+
+def combined_keys(lists: Sequence[Sequence[str]], columns: int) -> Iterable[Any] | None:
+    """Join the lists of one column of keys, or combine those of several in every way."""
+    if not lists:
+        return None
+    if columns <= 1:
+        return itertools.chain(*lists)
+    if len(lists) != columns:
+        raise click.UsageError(f"Give --keys once for each of the {columns} columns, in order.")
+    return itertools.product(*lists)
+
+
+def _max_rows(_: object, __: object, text: str | None) -> int | str | None:
+    if text is None or text == "auto":
+        return text
+    try:
+        return int(text)
+    except ValueError:
+        raise click.BadParameter("give a whole number, or auto.") from None
 
 
 def _confidence(_: object, __: object, text: str) -> float:
@@ -83,9 +108,15 @@ method = together(
     ),
 )
 grouping = together(
-    click.option("--by", metavar="COLUMN", help="Release one result for each group."),
     click.option(
-        "--keys", multiple=True, metavar="A,B", callback=_keys, help="The groups, if public."
+        "--by", multiple=True, metavar="COLUMN", help="Group by this. Repeat it for more columns."
+    ),
+    click.option(
+        "--keys",
+        multiple=True,
+        metavar="A,B",
+        callback=key_lists,
+        help="The groups, if public. Give it once for each --by.",
     ),
     click.option("--delta", metavar="D", help="Choose the groups privately, such as with 1e-6."),
     click.option("--unit", metavar="COLUMN", help="Protect whole people, named in this column."),
@@ -94,8 +125,18 @@ grouping = together(
         type=click.Choice(["mean", "sum"]),
         help="How a person's rows become one value; mean by default.",
     ),
-    click.option("--max-rows", type=int, metavar="N", help="Instead, keep N rows of each person."),
-    click.option("--max-groups", type=int, metavar="K", help="The groups one person may be in."),
+    click.option(
+        "--max-rows",
+        metavar="N",
+        callback=_max_rows,
+        help="Instead, keep N rows of each person, or with auto all.",
+    ),
+    click.option(
+        "--max-groups",
+        type=int,
+        metavar="K",
+        help="The groups one person may be in; all by default.",
+    ),
 )
 progress = click.option(
     "--progress/--no-progress",

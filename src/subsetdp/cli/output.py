@@ -7,11 +7,12 @@ import math
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import click
 
 from subsetdp._budget.amounts import Budget
+from subsetdp._parts.both import bars_of
 from subsetdp._parts.intervals import Interval
 from subsetdp._parts.release import Release
 
@@ -19,12 +20,16 @@ _SEEDED = "A seed was used, so this is not private."
 _CSV_FIELDS = ["value", "low", "high", "interval_unit", "confidence", "epsilon", "delta"]
 
 
-# A group's key, None if it is missing or there are no groups, and its release.
-Result: TypeAlias = tuple[str | None, Release]
+# A group's key or tuple of keys, None if it is missing or there are no groups, and its release.
+Result: TypeAlias = tuple[Any, Release]
+
+
+def _keys(key: Any, by: Sequence[str]) -> list[str | None]:
+    return list(key) if len(by) > 1 else [key] * len(by)
 
 
 def print_json(
-    results: Sequence[Result], confidence: float, by: str | None, *, single: bool
+    results: Sequence[Result], confidence: float, by: Sequence[str], *, single: bool
 ) -> None:
     """Print each release's `to_dict()`, in a list unless `single`."""
     items = [({"key": key} if by else {}) | release.to_dict(confidence) for key, release in results]
@@ -37,17 +42,15 @@ def echo_json(value: object) -> None:
     click.echo(json.dumps(strict, indent=2))
 
 
-def print_csv(results: Sequence[Result], confidence: float, by: str | None) -> None:
+def print_csv(results: Sequence[Result], confidence: float, by: Sequence[str]) -> None:
     """Print one row a release, in UTF-8, with text that no spreadsheet runs as a formula."""
-    rows: list[Sequence[object]] = [
-        [by] * bool(by) + ["statistic", *_CSV_FIELDS, "notes", "warnings"]
-    ]
+    rows: list[Sequence[object]] = [[*by, "statistic", *_CSV_FIELDS, "notes", "warnings"]]
     for key, release in results:
         bar = release.interval(confidence)
         ends = [bar.low, bar.high, bar.unit, bar.confidence] if bar else [None] * 4
         row = [release.statistic, release.value, *ends, release.epsilon, float(release.cost.delta)]
         row += [" ".join(release.notes), " ".join(_warnings(release))]
-        rows.append([key, *row] if by else row)
+        rows.append([*_keys(key, by), *row])
     text = io.StringIO()
     # Quoting all text keeps a key whole in a spreadsheet that splits on semicolons or tabs.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
@@ -63,22 +66,26 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
-def print_table(results: Sequence[Result], confidence: float, by: str | None, cost: Budget) -> None:
+def print_table(
+    results: Sequence[Result], confidence: float, by: Sequence[str], cost: Budget
+) -> None:
     """Print aligned columns, and under them what is needed to read them, each thing once."""
     level = f"{100 * confidence:.10g}%"
-    rows = [[by or "", "statistic", "value", f"{level} interval", "warning"]]
+    rows = [[*by, "statistic", "value", f"{level} interval", "warning"]]
     footnotes: dict[str, int] = {}
     notes: dict[str, None] = {}
     for key, release in results:
-        bar = release.interval(confidence)
+        bars = bars_of(release, confidence)
+        bar = bars.get("value") or bars.get("rows")
         marks = [footnotes.setdefault(text, len(footnotes) + 1) for text in release.warnings]
         value, ends = _figures(release.value, bar)
         flags = " ".join(f"[{mark}]" for mark in marks)
-        rows.append([(key or "(missing)") if by else "", release.statistic, value, ends, flags])
+        keys = [part or "(missing)" for part in _keys(key, by)]
+        rows.append([*keys, release.statistic, value, ends, flags])
         notes.update(dict.fromkeys(release.notes))
         if bar:
             notes[f"What the interval covers: {bar.covers}."] = None
-    used = [index for index in range(5) if any(row[index] for row in rows[1:])]
+    used = [index for index in range(len(rows[0])) if any(row[index] for row in rows[1:])]
     table = [[row[index] for index in used] for row in rows]
     lines = aligned(table, right={"value"}) if results else []
     lines += ["" if results else "No group was large enough to be shown.", f"Spent {cost}.", *notes]

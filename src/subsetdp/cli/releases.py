@@ -3,8 +3,10 @@
 Each checks its arguments, then the ledger, then the file, and only then spends anything.
 """
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import attrs
 import click
 
 import subsetdp as sdp
@@ -17,15 +19,20 @@ from subsetdp.cli.reading import read_options, reading_flags
 from subsetdp.files import open_table
 
 _QUERY_FLAGS = ("epsilon", "bounds", "resolution", "method")
-_TABLE_FLAGS = ("by", "keys", "delta", "unit", "per_unit", "max_rows", "max_groups")
+_TABLE_FLAGS = ("delta", "unit", "per_unit", "max_rows", "max_groups", "weights")
 
 
-def _release(statistic: Any, flags: dict[str, Any], *, several: bool = False) -> None:
+def _release(
+    statistic: Any, flags: dict[str, Any], *, several: bool = False, columns: Iterable[str] = ()
+) -> None:
     if flags["as_json"] and flags["as_csv"]:
         raise click.UsageError("Choose one of --json and --csv.")
     column, by = flags.get("column"), flags["by"]
     settings = {name: flags[name] for name in _QUERY_FLAGS + _TABLE_FLAGS if name in flags}
-    query = sdp.Query(statistic, column, **settings)
+    settings["by"] = by if len(by) > 1 else next(iter(by), None)
+    query = sdp.Query(
+        statistic, column, keys=options.combined_keys(flags["keys"], len(by)), **settings
+    )
     reading = read_options(flags)
     if flags["engine"] is not None:
         find_engine(None, flags["engine"])
@@ -36,16 +43,17 @@ def _release(statistic: Any, flags: dict[str, Any], *, several: bool = False) ->
         progress_bar("reading", shown=flags["progress"]) as progress,
         open_table(
             flags["file"],
-            values=() if column is None else column,
-            labels=() if by is None else by,
+            values=dict.fromkeys(columns if column is None else [column]),
+            labels=by,
             unit=flags["unit"],
             options=reading,
         ) as table,
     ):
         progress.task = "estimating"
         if flags["keys"] and table.pinned:
-            settings["keys"] = match_keys(flags["keys"], table, by)
-            query = sdp.Query(statistic, column, **settings)
+            lists = flags["keys"] if len(by) > 1 else [query.keys]
+            matched = [match_keys(keys, table, name) for keys, name in zip(lists, by, strict=True)]
+            query = attrs.evolve(query, keys=options.combined_keys(matched, len(by)))
         results = query.run(table, accountant=ledger, seed=flags["seed"], engine=flags["engine"])
     if flags["as_json"]:
         output.print_json(results, flags["confidence"], by, single=not (several or by))
@@ -130,7 +138,48 @@ def count(**flags: Any) -> None:
     _release("count", flags)
 
 
+def _named(_: object, __: object, texts: Sequence[str]) -> dict[str, str]:
+    pairs = [(name, value) for name, _, value in (text.partition("=") for text in texts)]
+    if not all(name and value for name, value in pairs) or len(dict(pairs)) < len(pairs):
+        raise click.BadParameter("write NAME=VALUE, and use each name once.")
+    return dict(pairs)
+
+
+@click.command()
+@_flags(
+    click.option(
+        "--stat",
+        "statistics",
+        required=True,
+        multiple=True,
+        metavar="NAME=STATISTIC:COLUMN",
+        callback=_named,
+        help="Such as avg=mean:cost, or n=count. Repeat it for more.",
+    ),
+    click.option(
+        "--weight",
+        "weights",
+        multiple=True,
+        metavar="NAME=W",
+        callback=_named,
+        help="Give a statistic more of the budget. Each has 1 by default.",
+    ),
+    options.epsilon,
+    options.bounds,
+    options.method,
+)
+def aggregate(statistics: dict[str, str], **flags: Any) -> None:
+    """Release several statistics for one epsilon."""
+    wanted = {
+        name: tuple(text.split(":", 1)) if ":" in text else text
+        for name, text in statistics.items()
+    }
+    columns = [asked[1] for asked in wanted.values() if isinstance(asked, tuple)]
+    _release(wanted, flags, several=True, columns=columns)
+
+
 COMMANDS = [
+    aggregate,
     _simple("mean", "Release the mean of a column."),
     _simple("median", "Release the median of a column."),
     quantile,
