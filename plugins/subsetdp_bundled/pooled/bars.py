@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from statistics import NormalDist
 
 import attrs
@@ -33,8 +34,9 @@ class Clipped:
 
     def radius(self, noise: float, deviations: float) -> float:
         """Add it to the noise's radius, as a Poisson number of exponential amounts."""
-        spread = self.depth * math.sqrt(2 * self.persons)
-        return self.persons * self.depth + math.hypot(noise, deviations * spread)
+        depth = min(self.depth, sys.float_info.max)
+        spread = depth * math.sqrt(2 * self.persons)
+        return self.persons * depth + math.hypot(noise, deviations * spread)
 
 
 @attrs.frozen

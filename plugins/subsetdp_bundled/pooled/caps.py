@@ -23,7 +23,15 @@ from subsetdp.authoring import (
 )
 from subsetdp_bundled.auto.centre import Magnitude
 from subsetdp_bundled.pooled.search import nonzero
-from subsetdp_bundled.pooled.sizing import When, always, persons, share, strength
+from subsetdp_bundled.pooled.sizing import (
+    When,
+    always,
+    persons,
+    share,
+    strength,
+    values_cap,
+    values_level,
+)
 
 MARKS = 0.0, 1.0  # Where values often stop.
 _ROOM = 16  # The most that a typical residual is, in scales for each of its values.
@@ -107,15 +115,16 @@ class Level(TableMechanism):
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the window's middle, and its top as a cap until there is a better one."""
         found = Magnitude().interpret(draw, epsilon, self._within(context))
-        return dict(zip(self.gives, (found["centre"], found["window"][1]), strict=True))
+        cap = min(found["window"][1], self.measure.limits(context)[1])
+        return dict(zip(self.gives, (found["centre"], cap), strict=True))
 
     def _within(self, context: Context) -> Context:
         """Keep residuals near the values' scale. If all are zero, nothing else would."""
         low, high = self.measure.limits(context)
         if self.measure.centred:
             scale = 1.0 if "scales" in context.noisy else context.noisy["scale"] or high
-            high = min(max(_ROOM * scale * context.noisy["values level"], 2 * low), high)
-        return attrs.evolve(context, bounds=(low, high))
+            high = min(_ROOM * scale * values_level(context), high)
+        return attrs.evolve(context, bounds=(low, max(high, 2 * low)))
 
 
 def spared(factor: float, context: Context) -> float:
@@ -171,7 +180,9 @@ class _Ladder:
         )
 
     def law(self, masses: Floats, beyond: Any, epsilon: Fraction) -> Choice:
-        return Choice(masses.tolist(), np.maximum(beyond - int(self.spare), 0).tolist(), epsilon)
+        return Choice(
+            masses.tolist(), np.maximum(beyond - min(int(self.spare), 2**62), 0).tolist(), epsilon
+        )
 
     def excess(self, cap: float) -> tuple[float, float]:
         """Guess how many persons lie beyond a cap, and how far, from a Pareto tail.
@@ -233,7 +244,7 @@ class Cap(TableMechanism):
     def _candidates(self, epsilon: Fraction, context: Context) -> tuple[_Ladder, Floats, Floats]:
         level = context.noisy[self.needs[1]]
         if self.measure.norm == "l2":
-            level /= min(len(context.layout.open), context.noisy.get("values cap", 16)) ** 0.25
+            level /= min(len(context.layout.open), values_cap(context)) ** 0.25
         ladder = _Ladder(level, spared(self.factor, context), float(epsilon), persons(context))
         points = ladder.points()
         if self.measure.kind == "values":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -14,7 +13,8 @@ from subsetdp.authoring import REST, Context, EachGroup, Method, Part, Statistic
 from subsetdp_bundled.auto.quantile import counting_stages
 from subsetdp_bundled.pooled import bars
 from subsetdp_bundled.pooled.flanks import Flanks, flank_stages
-from subsetdp_bundled.pooled.own import LARGE, MEDIUM, in_group, own_parts
+from subsetdp_bundled.pooled.own import LARGE, MEDIUM, in_group, own_parts, values_in
+from subsetdp_bundled.pooled.sizing import values_cap
 from subsetdp_bundled.pooled.tilted import table_measure
 
 
@@ -28,7 +28,7 @@ class Separately(EachGroup):
 
     def values_each(self, context: Context) -> int:
         """Take the cap."""
-        return int(context.noisy.get("values cap", context.layout.values_each))
+        return int(values_cap(context))
 
     def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
         """Plan the statistic."""
@@ -101,15 +101,6 @@ class WithinTable(Separately):
 
 def _some(text: str | None) -> tuple[str, ...]:
     return (text,) if text else ()
-
-
-def values_in(place: int, context: Context) -> float:
-    """Estimate a group's number of values from the survey's persons."""
-    most = context.noisy.get("values cap", context.layout.values_each)
-    each = min(context.noisy.get("values level", math.sqrt(most)), most)
-    if "sizes" not in context.noisy:
-        return 0.0
-    return float((context.noisy["sizes"][place] - 1.5 * context.noisy["size noise"]) * each)
 
 
 def searches(place: int, rows: float, context: Context) -> bool:

@@ -24,6 +24,7 @@ from subsetdp.authoring import (
 from subsetdp_bundled.pooled import bars
 from subsetdp_bundled.pooled.caps import MARKS, centres_of
 from subsetdp_bundled.pooled.pulling import PULLED, pulled
+from subsetdp_bundled.pooled.sizing import values_cap, values_level
 from subsetdp_bundled.pooled.totals import Noisy, Totals, cap_note, finite, shares_of
 
 _STEPS = 2**32
@@ -96,7 +97,9 @@ class TwoSumMeans(TableMechanism):
         for end, near in nearness.items():
             beyond, depth = context.noisy.get(f"{end} excess", (0.0, 0.0))
             persons = beyond * shares_of(counts * near**2, context)
-            lost[end] = list(map(bars.Clipped, persons.tolist(), (depth / counts).tolist()))
+            lost[end] = list(
+                map(bars.Clipped, persons.tolist(), [depth / n for n in counts.tolist()])
+            )
         width, doubt, releases = high - low, bars.too_few(context), {}
         values, moved = pulled(
             parts, math.sqrt(2) * scales, small, -low / width if width else 0, context
@@ -189,11 +192,11 @@ class ResidualMeans(Totals):
         weights, doubt = np.array(context.noisy["weights"]), bars.too_few(context)
         small = weights < _ENOUGH * context.noisy["weight noise"]
         # A group far from its centre has more than its share of the persons beyond the cap.
-        typical = context.noisy[f"{self.measure.name} level"] / context.noisy["values level"]
+        typical = context.noisy[f"{self.measure.name} level"] / values_level(context)
         offsets = np.where(small, 0, np.minimum(abs(noisy.totals) / (weights * typical), 10))
         persons = noisy.beyond * shares_of(np.maximum(weights, 1) * (1 + offsets**2), context)
         # A cap that came out low hides how long its tail is, which the weights' cap also shows.
-        rows_beyond = context.noisy["values excess"][1] * context.noisy["values cap"]
+        rows_beyond = context.noisy.get("values excess", (0, 0))[1] * values_cap(context)
         tail = max(noisy.depth * noisy.cap, rows_beyond * typical)
         # The mean lies on the side of the median that has the longer tail.
         skew = float(np.median(means[~small])) - context.noisy["centre"] if (~small).any() else 0

@@ -26,7 +26,7 @@ from subsetdp.authoring import (
 from subsetdp_bundled.auto.centre import centre_stages
 from subsetdp_bundled.auto.quantile import counting_stages, quantile_law
 from subsetdp_bundled.pooled.caps import centres_of
-from subsetdp_bundled.pooled.sizing import group_strengths, single, strength
+from subsetdp_bundled.pooled.sizing import group_strengths, single, strength, values_level
 from subsetdp_bundled.pooled.tilted import table_measure
 
 # Persons times epsilon, in one group.
@@ -164,6 +164,14 @@ class OwnScales(EachGroup):
         }
 
 
+def values_in(place: int, context: Context) -> float:
+    """Estimate a group's number of values from the survey's persons, on the low side."""
+    if "sizes" not in context.noisy:
+        return 0.0
+    persons = float(context.noisy["sizes"][place] - 1.5 * context.noisy["size noise"])
+    return persons * values_level(context)
+
+
 def own_parts(
     statistic: Statistic, method: Method, size: float, epsilon: Fraction, context: Context
 ) -> list[Part]:
@@ -219,3 +227,28 @@ class Alone(EachGroup):
         chosen = self.chosen(context)
         gone = sum(context.noisy["sizes"][place] for place in chosen) * float(context.epsilon)
         return 0 < len(chosen) < context.layout.groups and strength(context) - gone < _FEW_LEFT
+
+
+@attrs.frozen
+class AllAlone(EachGroup):
+    """Under the caller's caps, release every group on its own if all can and most are unlike."""
+
+    statistic: Statistic
+    method: Method = attrs.field(repr=False)
+    gives = ("releases",)
+
+    def values_each(self, context: Context) -> int:
+        """Take the caller's limit."""
+        return context.layout.values_each or 1
+
+    def chosen(self, context: Context) -> Sequence[int]:
+        """Take all the groups, or none."""
+        places = context.layout.open
+        if not context.layout.capped or 2 * len(unlike(context)) <= len(places):
+            return []
+        epsilon = float(context.remaining) / self.values_each(context)
+        return places if min(values_in(p, context) for p in places) * epsilon >= MEDIUM else []
+
+    def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
+        """Plan the group's own pipelines."""
+        return own_parts(self.statistic, self.method, values_in(place, context), epsilon, context)

@@ -25,6 +25,8 @@ from subsetdp_bundled.pooled.sizing import (
     share,
     single,
     strength,
+    values_cap,
+    values_level,
 )
 from subsetdp_bundled.pooled.totals import GroupTotals
 from subsetdp_bundled.properties.minimizers import Lp, Mean
@@ -44,6 +46,8 @@ SPARE_SAMPLES = 6.0  # A cap that samples values costs every group its whole fac
 WEIGHTS = 0.18  # Of epsilon, for the sizes of small groups that means are divided by.
 ENDS = 0.13  # The most of epsilon that finding an interval takes.
 FAR_CHECK = Fraction(3, 100)  # It notices about 170/epsilon persons.
+SMALL_CAP = 4
+SPREADS_ALIKE = 0.5  # A variance feels a wide interval twice over, so groups must be more alike.
 CENTRE_NATS = 18  # As for `per_person`.
 DOUBTFUL = 250  # Persons times epsilon. The first count's noise is 50.
 CHECKS_FROM = 600  # The same. With fewer, checks and refinements cost more than they save.
@@ -71,7 +75,7 @@ def automatic(statistic: Statistic, method: Method, context: Context) -> list[sd
     return [
         *start,
         *_locating(),
-        *_surveying(statistic, method),
+        *_surveying(statistic, method, tolerance=SPREADS_ALIKE),
         sdp.Stage("ends", Ends(SPARE_ENDS / 2), cap_share(SPARE_ENDS, 0.05, 0.2, _no_interval)),
         _far(None),
         sdp.Stage("groups", WithinTable(statistic, method), REST),
@@ -124,10 +128,12 @@ def _worth_surveying(context: Context) -> bool:
     return large and context.layout.groups > 1
 
 
-def _surveying(statistic: Statistic, method: Method, *, ends: bool = True) -> list[sdp.Stage]:
+def _surveying(
+    statistic: Statistic, method: Method, *, ends: bool = True, tolerance: float = 1.0
+) -> list[sdp.Stage]:
     """Find the groups that can go alone, let them, and count the persons who are left."""
     alone = own.Alone(statistic, method)
-    survey = share("7/group", lambda c: 7 / group_strength(c), 0.015, 0.04, _worth_surveying)
+    survey = share("14/group", lambda c: 14 / group_strength(c), 0.015, 0.05, _worth_surveying)
     sizes = share("9/group", lambda c: 9 / group_strength(c), 0.02, 0.06, _some_unlike)
     shared = cap_share(SPARE_ENDS, 0.03, 0.06, lambda c: alone.leaves_few(c) and _no_interval(c))
     left = share(
@@ -138,10 +144,11 @@ def _surveying(statistic: Statistic, method: Method, *, ends: bool = True) -> li
         lambda c: bool(c.layout.done) and "low" not in c.noisy,
     )
     return [
-        sdp.Stage("survey", Survey(), survey),
+        sdp.Stage("survey", Survey(tolerance), survey),
         sdp.Stage("sizes", Sizes(), sizes),
         *[sdp.Stage("shared ends", Ends(SPARE_ENDS), shared)] * ends,
         sdp.Stage("groups alone", alone),
+        sdp.Stage("all alone", own.AllAlone(statistic, method), REST),
         sdp.Stage("count of the rest", CountPersons("values" if ends else "sum"), left),
     ]
 
@@ -151,7 +158,7 @@ def _some_unlike(context: Context) -> bool:
 
 
 def _own_scales(*, centred: bool) -> sdp.Stage:
-    sized = share("38/group", own.scales_share, 0.01, 0.25, lambda c: bool(own.unlike(c)))
+    sized = share("38/group", own.scales_share, 0.01, 0.2, lambda c: bool(own.unlike(c)))
     return sdp.Stage("own scales", own.OwnScales(centred), sized)
 
 
@@ -169,7 +176,7 @@ def _capping(
     if gaussian:
 
         def wide(context: Context) -> bool:
-            typical = context.noisy.get("values cap", math.inf)
+            typical = values_cap(context)
             return when(context) and min(context.layout.groups, typical) >= GAUSSIAN_FROM
 
         l2 = Cap(attrs.evolve(measure, norm="l2"), factor)
@@ -184,7 +191,9 @@ def _far(measure: Measure | None, when: When = always) -> sdp.Stage:
 
 
 def _many_values(context: Context) -> bool:
-    return context.layout.values_each != 1
+    """Say whether a cap on values is worth finding. The caller's will do, if it is small."""
+    most = context.layout.values_each
+    return most is None or most > (SMALL_CAP if context.layout.capped else 1)
 
 
 def _sampling_cap(context: Context) -> list[sdp.Stage]:
@@ -219,9 +228,7 @@ def _sums(statistic: Statistic, method: Method, context: Context) -> list[sdp.St
 
 def _weight_strength(context: Context) -> float:
     """Give an average group's values times epsilon, in units of the most that a person gives."""
-    return group_strength(context) * min(
-        1.3 * float(context.noisy["values level"] / context.noisy["values cap"]), 1
-    )
+    return group_strength(context) * min(1.3 * values_level(context) / values_cap(context), 1)
 
 
 def _means(statistic: Statistic, method: Method, context: Context) -> list[sdp.Stage]:
@@ -229,7 +236,10 @@ def _means(statistic: Statistic, method: Method, context: Context) -> list[sdp.S
         return single(context) or "low" in context.noisy
 
     def large(context: Context) -> bool:
-        return _weight_strength(context) >= TWO_ROUNDS_FROM or "scales" in context.noisy
+        # A median of its own is a poorer centre for a group than the mean is for the table.
+        return _weight_strength(context) >= TWO_ROUNDS_FROM / (
+            2 if "scales" in context.noisy else 1
+        )
 
     def weights(context: Context) -> float:
         return WEIGHTS * min(math.sqrt(TWO_ROUNDS_FROM / 4 / _weight_strength(context)), 1)

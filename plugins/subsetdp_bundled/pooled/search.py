@@ -23,9 +23,10 @@ from subsetdp.authoring import (
 )
 from subsetdp_bundled.pooled.sizing import When, always, only
 
-# How far a group's shares of the four bins must be from the table's to call it unlike. Its own
-# search costs a small group more, so that must differ more.
-_DIFFERS, _DIFFERS_AT = (0.62, 0.42), (150, 800)
+# How much knowing a person's group must tell of their bin to call groups unlike, from 0 to 1. Its
+# own search costs a small group more, so that must differ more.
+_DIFFERS, _DIFFERS_AT = (0.5, 0.16), (150, 700)
+_SKEWING = 0.25  # With this part of the persons in unlike groups, the table speaks for no group.
 
 
 @attrs.frozen
@@ -101,8 +102,12 @@ class Survey(TableMechanism):
 
     Privacy: epsilon-DP. A person gives one value, so moves one count by 1, and each count has
     noise of scale 1 / epsilon.
+
+    Attributes:
+        tolerance: Scales how much groups may differ and still be alike.
     """
 
+    tolerance: float = 1.0
     needs = ("centre", "scale")
     gives = ("sizes", "size noise", "unlike")
 
@@ -124,10 +129,14 @@ class Survey(TableMechanism):
         gaps = counts - sizes[:, None] * whole / whole.sum()
         # Squares, less what noise alone adds to them, can be summed over many small groups.
         squares, weights = (gaps**2).sum(axis=1) - 6.5 * noise**2, sizes**2 - 8 * noise**2
-        doubt = 12 * noise**2 * math.sqrt(len(sizes))
-        far = np.interp(sizes * float(context.epsilon), _DIFFERS_AT, _DIFFERS)
-        all_differ = squares.sum() - doubt > far**2 * max(weights.sum(), 0)
-        differs = abs(gaps).sum(axis=1) / 2 > np.maximum(far * sizes, 7 * noise)
+        most = max(1 - ((whole / whole.sum()) ** 2).sum(), 0.2)
+        far = (
+            self.tolerance * most * np.interp(sizes * float(context.epsilon), _DIFFERS_AT, _DIFFERS)
+        )
+        doubt = 10 * noise**2 * math.sqrt(len(sizes))
+        all_differ = squares.sum() - doubt > far * max(weights.sum(), 0)
+        differs = squares > np.maximum(far * weights, ((4 + math.log(len(sizes))) * noise) ** 2)
+        all_differ |= sizes[differs].sum() > _SKEWING * sizes.sum() > 0
         return {
             "sizes": PerGroup(sizes.tolist()),
             "size noise": math.sqrt(8) * noise,

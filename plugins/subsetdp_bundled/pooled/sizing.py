@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from typing import TypeAlias
@@ -10,6 +11,8 @@ import attrs
 import numpy as np
 
 from subsetdp.authoring import Context, Floats, Share
+
+_KEPT = 0.3  # Of epsilon. Searches take less and less as what is left comes down to this.
 
 When: TypeAlias = Callable[[Context], bool]
 
@@ -40,14 +43,20 @@ def group_strengths(context: Context) -> Floats:
     return sizes * float(context.epsilon)
 
 
+def values_cap(context: Context) -> float:
+    """Give the cap on a person's values: the one that was found, or else the public limit."""
+    return float(context.noisy.get("values cap", context.layout.values_each or math.inf))
+
+
+def values_level(context: Context) -> float:
+    """Give a typical person's number of values, as found or else as the limit suggests."""
+    cap = values_cap(context)
+    return min(float(context.noisy.get("values level", max(0.75 * cap, 1))), cap)
+
+
 def single(context: Context) -> bool:
     """Say whether a person gives one value in all, by the arguments or by a cap found."""
-    return context.layout.values_each == 1 or context.noisy.get("values cap") == 1
-
-
-def several(context: Context) -> bool:
-    """Say the opposite of `single`."""
-    return not single(context)
+    return context.layout.values_each == 1 or values_cap(context) == 1
 
 
 @attrs.frozen
@@ -60,7 +69,8 @@ class _Rule:
         if not self.when(context):
             return 0.0
         part = max(self.wanted(context), self.least)
-        return min(part * float(context.epsilon), float(context.remaining) / 2)
+        whole, left = float(context.epsilon), float(context.remaining)
+        return min(part * whole, max((left - _KEPT * whole) / 2, left / 8))
 
 
 def share(
@@ -70,7 +80,7 @@ def share(
     most: float,
     when: When = always,
 ) -> Share:
-    """Ask for a part of the whole epsilon, within limits. Half of what is left always stays."""
+    """Ask for a part of the whole epsilon, within limits. Enough for the estimate always stays."""
     text = f"{description} ({least:.1%} to {most:.0%})"
     return Share(text, _Rule(wanted, least, when), Fraction(str(most)), needs=("count",))
 

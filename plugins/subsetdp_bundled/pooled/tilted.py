@@ -14,6 +14,7 @@ _KNOTS = np.arange(-9, 9.1, 1 / 3)  # Pieces are even in asinh of the distance, 
 _DECAY = 1.3  # Their weight falls as this power of the distance.
 _ELSEWHERE = 2.0**-11  # The weight of all other doubles, for groups far from the rest.
 _ZERO = 0.02
+_SMALL_INTEGERS = 8  # A whole centre and a scale up to this suggest ties, so no mass is even.
 _EVEN = 6  # One part in this many favours short decimals.
 _NEAR_ZERO = 2.0 ** np.arange(-5, 0)  # Doubles crowd towards zero, so pieces shrink there.
 
@@ -36,11 +37,12 @@ class Tilted(Doubles):
         self._below = [self._plain.mass_below(cut) for cut in self._cuts]
         self._weights: list[tuple[int, int]] = []  # For each piece: the factor, and the even mass.
         self._before = [0]
+        counts = centre.is_integer() and scale <= _SMALL_INTEGERS
         for piece, part in enumerate(self._wanted(centre, scale)):
             start, stop = self._cuts[piece : piece + 2]
             mass = self._below[piece + 1] - self._below[piece]
             total = int(part / _ELSEWHERE * 2**20) * (self._below[-1] - self._below[0])
-            even = 0 if start <= 1 and stop >= 0 else total * (_EVEN - 1) // _EVEN
+            even = 0 if counts or (start <= 1 and stop >= 0) else total * (_EVEN - 1) // _EVEN
             factor, each = 2**20 + (total - even) // mass, even // (stop - start)
             self._weights.append((factor, each))
             self._before.append(self._before[-1] + factor * mass + each * (stop - start))

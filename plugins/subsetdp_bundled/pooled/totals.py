@@ -24,8 +24,10 @@ from subsetdp.authoring import (
 )
 from subsetdp_bundled.pooled import bars
 from subsetdp_bundled.pooled.caps import Measure
+from subsetdp_bundled.pooled.sizing import values_cap
 
 _rho = functools.lru_cache(maxsize=64)(sdp.rho_from_epsilon)
+_GAUSSIAN_FROM = 1e-20  # An epsilon outside this and its inverse is no use for a rho.
 
 
 class Noisy(NamedTuple):
@@ -87,11 +89,14 @@ class Totals(TableMechanism):
 
     def _cap(self, gaussian: bool, context: Context) -> tuple[float, tuple[float, float]]:
         name = self.measure.name + " l2" * gaussian
-        return context.noisy[f"{name} cap"], context.noisy.get(f"{name} excess", (0.0, 0.0))
+        cap = values_cap(context) if name == "values" else context.noisy[f"{name} cap"]
+        return cap, context.noisy.get(f"{name} excess", (0.0, 0.0))
 
     def _gaussian(self, epsilon: Fraction, context: Context) -> Fraction | None:
         """Give rho, if Gaussian noise would have the smaller mean size."""
         if not context.layout.delta or f"{self.measure.name} l2 cap" not in context.noisy:
+            return None
+        if not _GAUSSIAN_FROM < epsilon < 1 / _GAUSSIAN_FROM:
             return None
         rho = _rho(epsilon, context.layout.delta)
         laplace, gaussian = (self._cap(norm, context)[0] for norm in (False, True))
