@@ -2,12 +2,14 @@ site_name: subsetdp
 theme: readthedocs
 nav:
   - index.md
+  - tutorial.md
   - Using it:
       - estimating.md
       - tables.md
+      - sql.md
+      - distributions.md
       - error-bars.md
       - budgets.md
-      - vectors.md
       - analysis.md
       - cli.md
       - files.md

@@ -8,6 +8,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
+
+from subsetdp.cli import main
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -36,3 +39,14 @@ def test_the_readmes_first_command_gives_the_mean():
     command = [sys.executable, "-m", "subsetdp", *shlex.split(arguments), "--seed", "0"]
 
     assert "2.8" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def test_the_tutorial_spends_its_budget_and_ends_in_a_page():
+    text = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    exec("\n".join(BLOCK.findall(text)), {})
+
+    for arguments in re.findall(r"^subsetdp (.*)", text, re.MULTILINE):
+        result = CliRunner().invoke(main, shlex.split(arguments), catch_exceptions=False)
+
+    assert re.search(r"remaining +epsilon=0$", result.stdout)
+    assert "poor_health" in Path("visits.html").read_text("utf-8")
