@@ -1,0 +1,1 @@
+"""Write releases as one HTML page for readers who are not specialists."""
