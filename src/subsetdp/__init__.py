@@ -25,6 +25,7 @@ from subsetdp._query.estimators import (
 )
 from subsetdp._query.query import Query
 from subsetdp._run.pipeline import Pipeline, compose
+from subsetdp._sql.release import sql
 from subsetdp._vector.mean import VectorRelease, vector_mean
 
 __all__ = [
@@ -58,6 +59,7 @@ __all__ = [
     "quantile",
     "quantiles",
     "rho_from_epsilon",
+    "sql",
     "std",
     "sum",
     "variance",

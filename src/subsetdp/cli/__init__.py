@@ -4,6 +4,7 @@ import click
 
 from subsetdp.cli import ledger, plan, plugins, releases
 from subsetdp.cli.failures import ReportingGroup
+from subsetdp.cli.sql import sql
 
 __all__ = ["main"]
 
@@ -21,3 +22,6 @@ def main() -> None:
     Example:
       subsetdp mean people.csv --column income --epsilon 1
     """
+
+
+main.add_command(sql)

@@ -1,0 +1,46 @@
+"""The one call that answers a SQL query."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from subsetdp._arguments import Number
+from subsetdp._budget.accountant import Accountant
+from subsetdp._data.frames import frame_like
+
+
+def sql(
+    query: str,
+    data: object,
+    *,
+    epsilon: Number,
+    unit: str | None = None,
+    delta: Number | None = None,
+    keys: Iterable[Any] | None = None,
+    accountant: Accountant | None = None,
+    seed: int | None = None,
+    engine: str | None = None,
+) -> Any:
+    """Answer one SELECT of aggregates for one charge, as a frame like that of `aggregate`.
+
+    Privacy: that of `Query`. Before it, each row is rewritten by expressions that see no other row
+    and cannot fail. After it, only noisy values are used. All else is refused before the charge.
+
+    Args:
+        query: The SQL. Whatever plain name follows FROM stands for `data`.
+        data: A frame, a dict of columns, a file's path, a DuckDB relation or a Spark DataFrame.
+        epsilon: The total privacy loss.
+        unit: The column that says whose row it is. All of a person's rows count.
+        delta: Choose the groups privately, at this added cost. Without GROUP BY it is not spent.
+        keys: The groups, if they are known without the data; tuples for several keys.
+        accountant: As for `estimate`.
+        seed: As for `estimate`.
+        engine: As for `estimate`.
+    """
+    from subsetdp._sql.answer import answer  # sqlglot is slow to import.
+    from subsetdp._sql.plan import plan_query
+
+    plan = plan_query(query, epsilon=epsilon, delta=delta, unit=unit, keys=keys)
+    found = answer(plan, data, accountant=accountant, seed=seed, engine=engine)
+    return frame_like(data, found.columns(data))

@@ -1,0 +1,199 @@
+"""The allow-list: copy what it names from sqlglot's tree into ours, and refuse all else."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from sqlglot import exp
+
+from subsetdp._sql.aggregates import aggregate, is_aggregate
+from subsetdp._sql.functions import function
+from subsetdp._sql.tokens import MARK, shown
+from subsetdp._sql.tree import NULL, Node, call, constant, refusal
+
+_OPERATORS: dict[type, str] = {
+    exp.Add: "add",
+    exp.Sub: "subtract",
+    exp.Mul: "multiply",
+    exp.Div: "divide",
+    exp.Mod: "mod",
+    exp.Pow: "power",
+    exp.DPipe: "join",
+    exp.EQ: "=",
+    exp.NEQ: "<>",
+    exp.LT: "<",
+    exp.LTE: "<=",
+    exp.GT: ">",
+    exp.GTE: ">=",
+}
+_BITS = {"TINYINT": 8, "SMALLINT": 16, "INT": 32, "BIGINT": 64, "INT128": 128}
+_TYPES = {
+    **{name: ("integer", -(2.0 ** (bits - 1)), 2.0 ** (bits - 1)) for name, bits in _BITS.items()},
+    **{f"U{name}": ("integer", 0.0, 2.0**bits) for name, bits in _BITS.items()},
+    **dict.fromkeys(("TEXT", "VARCHAR", "CHAR"), ("text",)),
+    **dict.fromkeys(("TIMESTAMP", "TIMESTAMPNTZ", "DATETIME"), ("timestamp",)),
+    **{name: (name.lower(),) for name in ("DOUBLE", "FLOAT", "BOOLEAN", "DATE")},
+}
+_FIRST = "Compute it as a column first."
+_ADVICE: dict[type, tuple[str, str]] = {
+    exp.Star: ("A bare *", "Rows cannot be shown. Select aggregates, such as COUNT(*)."),
+    exp.Interval: ("INTERVAL", "Compare with a date, or use DATE_DIFF('day', a, b)."),
+    exp.Var: ("ORDER BY ALL", "List the columns to sort by."),
+    exp.Placeholder: ("A parameter", "Write its value in the query."),
+    exp.Distinct: ("DISTINCT inside a function", "Only COUNT(DISTINCT unit) can be released."),
+}
+
+
+def read(tree: Any, tables: set[str]) -> Node:
+    """Copy an expression. `tables` are the names that may stand before a column's."""
+
+    def each(*trees: Any) -> list[Node]:
+        return [read(item, tables) for item in trees]
+
+    if tree.args.get("negate"):
+        tree.set("negate", None)
+        return call("not", read(tree, tables))
+    if op := _OPERATORS.get(type(tree)):
+        return call(op, *each(tree.this, tree.expression))
+    match tree:
+        case exp.Paren():
+            return read(tree.this, tables)
+        case exp.Column() if isinstance(tree.this, exp.Identifier):
+            if tree.db or (tree.table and tree.table.lower() not in tables):
+                raise refusal(f"The name {shown(tree)}", 'If it is one column, "quote" all of it.')
+            return Node("column", detail=tree.name)
+        case exp.Literal():
+            return constant(tree.this if tree.is_string else _number(tree.this))
+        case exp.Boolean():
+            return constant(bool(tree.this))
+        case exp.Null():
+            return NULL
+        case exp.Neg():
+            inner = read(tree.this, tables)
+            return constant(-inner.detail) if inner.op == "number" else call("negate", inner)
+        case exp.IntDiv():
+            return call("trunc", call("divide", *each(tree.this, tree.expression)))
+        case exp.And() | exp.Or():
+            return call(tree.key, *each(*tree.flatten()))
+        case exp.Not():
+            return call("not", *each(tree.this))
+        case exp.Is() if isinstance(tree.expression, exp.Null):
+            return call("missing", *each(tree.this))
+        case exp.Is() if isinstance(tree.expression, exp.Boolean):
+            return call("coalesce", call("=", *each(tree.this, tree.expression)), False)
+        case exp.NullSafeEQ() | exp.NullSafeNEQ():
+            a, b = each(tree.this, tree.expression)
+            neither = call("and", call("missing", a), call("missing", b))
+            same = call("coalesce", call("=", a, b), neither)
+            return same if isinstance(tree, exp.NullSafeEQ) else call("not", same)
+        case exp.Between() if not tree.args.get("symmetric"):
+            value, low, high = each(tree.this, tree.args["low"], tree.args["high"])
+            return call("and", call(">=", value, low), call("<=", value, high))
+        case exp.In() if tree.expressions:
+            return call("in", *each(tree.this, *tree.expressions))
+        case exp.Like() | exp.ILike() | exp.Escape():
+            return _like(tree, tables)
+        case exp.Case():
+            return _case(tree, tables)
+        case exp.Cast() if not any(tree.args.get(key) for key in ("format", "default")):
+            return call("cast", *each(tree.this), detail=_type(tree.to))
+        case exp.Extract():
+            return function("date_part", [constant(tree.this.name), *each(tree.expression)])
+        case exp.Substring():
+            parts = (tree.args.get(key) for key in ("this", "start", "length"))
+            return function("substr", each(*filter(None, parts)))
+        case exp.Filter():
+            return _filtered(*each(tree.this, tree.expression.this))
+        case exp.WithinGroup() if isinstance(tree.this, exp.Anonymous):
+            return _ordered_set(tree, tables)
+        case exp.Anonymous():
+            return _call(tree.name, tree.expressions, tables)
+    raise refusal(*_ADVICE.get(type(tree), (shown(tree), _FIRST)))
+
+
+def _number(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise refusal(f"The number {text[:30]}", "Write a decimal below 1e308.")
+    return number
+
+
+def _type(kind: exp.DataType) -> tuple[Any, ...]:
+    name = getattr(kind.this, "name", "")
+    sizes = [int(size.name) if size.name.isdecimal() else -1 for size in kind.expressions]
+    if name == "DECIMAL":
+        digits, places = [*(sizes or (18, 3)), 0][:2]
+        if 0 <= places <= digits <= 38:
+            return "decimal", digits, places
+    elif name in _TYPES:
+        return _TYPES[name]
+    raise refusal(
+        f"A cast to {shown(kind)}",
+        "Cast to INTEGER, BIGINT, DOUBLE, DECIMAL, VARCHAR, BOOLEAN, DATE or TIMESTAMP.",
+    )
+
+
+def _case(tree: exp.Case, tables: set[str]) -> Node:
+    subject = tree.this and read(tree.this, tables)
+    parts = []
+    for branch in tree.args["ifs"]:
+        test = read(branch.this, tables)
+        parts += [call("=", subject, test) if subject else test, read(branch.args["true"], tables)]
+    default = tree.args.get("default")
+    return call("case", *parts, read(default, tables) if default else NULL)
+
+
+def _like(tree: Any, tables: set[str]) -> Node:
+    """Write the pattern with a backslash as its escape."""
+    escape = None
+    if isinstance(tree, exp.Escape):
+        tree, escape = tree.this, tree.expression.name
+    if not (isinstance(tree, exp.Like | exp.ILike) and tree.expression.is_string):
+        raise refusal("A pattern that is not a quoted text after LIKE", "Write LIKE 'a%', say.")
+    pattern, characters = "", iter(tree.expression.name)
+    for character in characters:
+        escaped = character == escape
+        character = next(characters, "") if escaped else character
+        pattern += "\\" * (character == "\\" or (escaped and character in ("%", "_"))) + character
+    subject = read(tree.this, tables)
+    if isinstance(tree, exp.ILike):
+        subject, pattern = call("lower", subject), "".join(c.lower()[0] for c in pattern)
+    test = call("like", subject, pattern)
+    return call("not", test) if tree.args.get("negate") else test
+
+
+def _filtered(total: Node, test: Node) -> Node:
+    if total.op != "aggregate":
+        raise refusal("FILTER after anything but an aggregate", "Use CASE WHEN.")
+    [value] = total.args or [constant(1)]
+    return call("aggregate", call("case", test, value, NULL), detail=total.detail)
+
+
+def _ordered_set(tree: exp.WithinGroup, tables: set[str]) -> Node:
+    name, (order, *more) = tree.this.name, tree.expression.expressions
+    if more or order.args.get("desc") or "percentile" not in name.lower():
+        raise refusal(shown(tree), "Write QUANTILE(column, level).")
+    return _call(name, [order.this, *tree.this.expressions], tables)
+
+
+def _call(name: str, arguments: Sequence[Any], tables: set[str]) -> Node:
+    name = name.removeprefix(MARK).lower()
+    if name == "count" and len(arguments) == 1:
+        if isinstance(arguments[0], exp.Star) and not any(arguments[0].args.values()):
+            arguments = []
+        elif isinstance(arguments[0], exp.Distinct):
+            name, arguments = "count distinct", arguments[0].expressions
+    if not is_aggregate(name):
+        return function(name, (read(argument, tables) for argument in arguments))
+    plain, named = [], {}
+    for argument in arguments:
+        if isinstance(argument, exp.PropertyEQ | exp.Kwarg):
+            named[argument.this.name] = read(argument.expression, tables)
+        else:
+            plain.append(read(argument, tables))
+    return aggregate(name, plain, named)

@@ -1,0 +1,163 @@
+"""Screen a query's words, and have sqlglot parse them."""
+
+from __future__ import annotations
+
+import itertools
+import re
+
+from sqlglot import exp
+from sqlglot.dialects.duckdb import DuckDB
+from sqlglot.errors import ErrorLevel, ParseError, SqlglotError
+from sqlglot.tokenizer_core import Token, TokenType
+
+from subsetdp._sql.tree import MOST_BRACKETS, MOST_CHARACTERS, MOST_DEPTH, refusal, too_complex
+
+MARK = "call "
+"""Put before the name of each function, which sqlglot then neither knows nor rewrites."""
+
+_ONE_TABLE = "Build the one table that you need first, keeping the person's column, and pass that."
+_APART = "Run each SELECT as a query of its own."
+_NO_FILES = "Write FROM with any plain name, and pass the file or table as the data."
+_REFUSED = {
+    "WITH": ("A subquery (WITH)", _ONE_TABLE),
+    "JOIN": ("A JOIN", _ONE_TABLE),
+    "UNION": ("UNION", _APART),
+    "INTERSECT": ("INTERSECT", _APART),
+    "EXCEPT": ("EXCEPT", _APART),
+    "OVER": ("A window function (OVER)", "Use GROUP BY, and go on from the released table."),
+    "TABLE_SAMPLE": ("SAMPLE", "Leave it out: the noise is for all the rows."),
+    "L_BRACKET": ("A list or a subscript", "Use IN (...), SUBSTR, or one quantile in each call."),
+    "L_BRACE": ("A struct", "Give each field a column of its own."),
+}
+# Words that a bracket may follow without their being the name of a function.
+_GRAMMAR = re.compile(
+    "SELECT|FROM|WHERE|HAVING|AND|OR|NOT|IN|IS|AS|BETWEEN|LIKE|ILIKE|CASE|WHEN|THEN|ELSE|DISTINCT"
+    "|ALL|ANY|FILTER|GROUP|CAST|TRY_CAST|EXTRACT|SUBSTRING|LIMIT|OFFSET|ROLLUP|CUBE|FOR",
+    re.IGNORECASE,
+)
+_QUOTED = (TokenType.STRING, TokenType.IDENTIFIER)
+_OPENING, _CLOSING = (TokenType.L_PAREN, TokenType.CASE), (TokenType.R_PAREN, TokenType.END)
+
+
+def parse(query: str) -> exp.Select:
+    """Parse one SELECT in DuckDB's dialect."""
+    if not isinstance(query, str):
+        raise TypeError(f"The query must be SQL text, not {type(query).__name__}. It comes first.")
+    if len(query) > MOST_CHARACTERS:
+        raise ValueError(
+            f"The query is too long: the limit is {MOST_CHARACTERS:,} characters. "
+            "Compute part of it as a column first."
+        )
+    if re.search("[\0\ud800-\udfff]", query):
+        raise ValueError("The query holds a NUL or bytes that are not text. Save it as UTF-8.")
+    dialect = DuckDB()
+    try:
+        tokens = dialect.tokenize(query)
+        while tokens and tokens[-1].token_type is TokenType.SEMICOLON:
+            tokens.pop()
+        _screen(tokens)
+        _mark_functions(tokens)
+        [tree] = dialect.parser().parse(tokens, query)
+    except RecursionError:
+        raise too_complex() from None
+    except ParseError as error:
+        if isinstance(error.__cause__, RecursionError):
+            raise too_complex() from None
+        place = error.errors[0] if error.errors else {}
+        near = f" near {place['highlight']!r} on line {place['line']}" if place.get("line") else ""
+        raise ValueError(
+            f"The query is not valid SQL{near}. Check its commas and brackets, and put a name "
+            'that is a keyword or has spaces in "double quotes".'
+        ) from None
+    except SqlglotError:
+        raise ValueError("The query is not valid SQL. Close each quote and comment.") from None
+    if not isinstance(tree, exp.Select):
+        raise refusal("Anything but a plain SELECT", "Write SELECT COUNT(*) FROM data, say.")
+    _check_depth(tree)
+    return tree
+
+
+def _check_depth(tree: exp.Expr) -> None:
+    """Measure without recursion. A run of ANDs, or of ORs, is one step."""
+    waiting = [(tree, 0)]
+    while waiting:
+        node, depth = waiting.pop()
+        if depth > MOST_DEPTH:
+            raise too_complex()
+        for child in node.iter_expressions():
+            same_run = isinstance(node, exp.Connector) and type(child) is type(node)
+            waiting.append((child, depth + (not same_run)))
+
+
+def _screen(tokens: list[Token]) -> None:
+    """Refuse what shows in single words, before the parser can spend time on it."""
+    depth = 0
+    for position, token in enumerate(tokens):
+        kind = token.token_type
+        if kind.name in _REFUSED and not _is_time_zone(tokens[position : position + 2]):
+            raise refusal(*_REFUSED[kind.name])
+        if kind is TokenType.SEMICOLON:
+            raise refusal("More than one statement", _APART)
+        depth = max(depth + (kind in _OPENING) - (kind in _CLOSING), 0)
+        if depth > MOST_BRACKETS:
+            raise too_complex()
+    if not tokens or tokens[0].token_type is not TokenType.SELECT:
+        start = f"A statement that starts with {tokens[0].text[:20]!r}" if tokens else "No query"
+        raise refusal(start, "Write one SELECT, such as SELECT COUNT(*) FROM data.")
+    for before, token in itertools.pairwise(tokens):
+        if token.token_type is TokenType.SELECT or (
+            token.token_type is TokenType.FROM and before.token_type is TokenType.L_PAREN
+        ):
+            raise refusal("A subquery", _ONE_TABLE)
+
+
+def _is_time_zone(tokens: list[Token]) -> bool:
+    return [token.text.upper() for token in tokens] == ["WITH", "TIME"]
+
+
+def _mark_functions(tokens: list[Token]) -> None:
+    """Make each call a plain one.
+
+    The allow-list then goes by the name that was typed, in any version of sqlglot. And the parser
+    no longer tries DATE(DATE(...)) as a type first, which doubles its time with each level.
+    """
+    for position, token in enumerate(tokens[:-1]):
+        following = [later.token_type for later in tokens[position + 1 : position + 3]]
+        if (
+            following[0] is not TokenType.L_PAREN
+            or token.token_type in _QUOTED
+            or not token.text.isidentifier()
+            or _GRAMMAR.fullmatch(token.text)
+        ):
+            continue
+        after_cast = tokens[position - 1].token_type in (TokenType.ALIAS, TokenType.DCOLON)
+        if not (after_cast and following[-1] is TokenType.NUMBER):  # As in DECIMAL(9, 2).
+            token.token_type, token.text = TokenType.VAR, MARK + token.text
+
+
+def check_source(select: exp.Select, query: str) -> set[str]:
+    """Require one plain name after FROM, and return the names that stand for the data."""
+    source = select.args.get("from_")
+    if source is None:
+        raise refusal("A query without FROM", _NO_FILES)
+    if select.args.get("joins") or select.args.get("laterals"):
+        raise refusal("A JOIN of several tables", _ONE_TABLE)
+    table = source.this
+    if not isinstance(table, exp.Table) or not isinstance(table.this, exp.Identifier):
+        raise refusal(f"The file or table function {shown(table)}", _NO_FILES)
+    start = table.this.meta.get("start")
+    if table.db or re.search(r"[./\\]", table.name) or (start and query[start] == "'"):
+        raise refusal(f"The file or schema in FROM {shown(table)}", _NO_FILES)
+    more = [key for key, value in table.args.items() if value and key not in ("this", "alias")]
+    if more or table.alias_column_names:
+        raise refusal(f"FROM {shown(table)}", _NO_FILES)
+    return {table.name.lower(), table.alias.lower()}
+
+
+def shown(tree: exp.Expr, most: int = 60) -> str:
+    """Write a part of the query again, for a message or a heading."""
+    text = tree.sql(
+        "duckdb", normalize_functions=False, comments=False, unsupported_level=ErrorLevel.IGNORE
+    )
+    text = text.replace(MARK, "").strip() or tree.key.upper()
+    return text if len(text) <= most else text[: most - 3] + "..."

@@ -1,0 +1,148 @@
+"""The command that answers a SQL query."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import functools
+import io
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import click
+
+import subsetdp as sdp
+from subsetdp._data.labels import label_of
+from subsetdp._page.document import render
+from subsetdp._page.figures import attributed
+from subsetdp._page.target import page_file
+from subsetdp._parts.both import bars_of
+from subsetdp.cli import options, output
+from subsetdp.cli.keys import match_keys
+from subsetdp.cli.progress import progress_bar
+from subsetdp.cli.reading import read_options, reading_flags
+from subsetdp.files import Table, open_table
+from subsetdp.files.sql import identifier
+
+if TYPE_CHECKING:
+    from subsetdp._sql.answer import Answer
+    from subsetdp._sql.plan import SqlPlan
+
+
+@click.command()
+@click.argument("query")
+@click.argument("file")
+@options.epsilon
+@click.option("--unit", metavar="COLUMN", help="Protect whole people, named in this column.")
+@click.option("--delta", metavar="D", help="Choose the groups privately, such as with 1e-6.")
+@click.option(
+    "--keys",
+    multiple=True,
+    metavar="A,B",
+    callback=options.key_lists,
+    help="The groups, if public. Give it once for each term of GROUP BY.",
+)
+@options.running
+@options.printing
+@click.option("--html", metavar="PATH", help="Also save a page to share.")
+@reading_flags
+def sql(query: str, file: str, **flags: Any) -> None:
+    """Answer a SELECT of aggregates. Any name after FROM stands for FILE.
+
+    \b
+    Example:
+      subsetdp sql "SELECT town, AVG(pay) FROM t GROUP BY 1" pay.csv --epsilon 1 --delta 1e-6
+    """
+    from subsetdp._sql.answer import answer  # sqlglot is slow to import.
+    from subsetdp._sql.plan import plan_query
+    from subsetdp._sql.statement import read_statement
+
+    if flags["as_json"] + flags["as_csv"] + (flags["html"] is not None) > 1:
+        raise click.UsageError("Choose one of --json, --csv and --html.")
+    keys = options.combined_keys(flags["keys"], len(read_statement(query).keys))
+    settings = {name: flags[name] for name in ("epsilon", "delta", "unit")}
+    plan = plan_query(query, keys=keys, **settings)
+    save = None if flags["html"] is None else page_file(flags["html"], [file, flags["ledger"]])
+    ledger = None if flags["ledger"] is None else sdp.Ledger(flags["ledger"])
+    with progress_bar("answering", shown=flags["progress"]):
+        running = {"accountant": ledger, "seed": flags["seed"], "engine": flags["engine"]}
+        found = answer(plan, file, opener=functools.partial(_open, plan, flags), **running)
+    confidence, cost = flags["confidence"], plan.query.cost
+    if flags["as_json"] or flags["as_csv"]:
+        records = {name: cells for name, (cells, _) in found.columns(None, confidence).items()}
+        (_print_json if flags["as_json"] else _print_csv)(records)
+    else:
+        _print_table(found, confidence)
+    if save:
+        facts = {"unit": flags["unit"], "question": query, "confidence": confidence}
+        save(render(found.pairs, by=list(found.labels), cost=cost, **facts))
+
+
+@contextlib.contextmanager
+def _open(plan: SqlPlan, flags: dict[str, Any], file: str, **columns: Any) -> Iterator[Table]:
+    """Complain, as other commands do, of listed keys that the file spells in another way.
+
+    Only whole columns are checked: a complaint about an expression would answer it without noise.
+    """
+    with open_table(file, options=read_options(flags), **columns) as table:
+        terms = plan.statement.keys if flags["keys"] and table.pinned else ()
+        lists = flags["keys"] if len(terms) > 1 else [plan.query.keys]
+        for term, keys in zip(terms, lists, strict=False):
+            if term.op == "column":
+                alias = plan.projection.inputs[attrs.evolve(term, op="label")]
+                column = table.relation.project(f"{alias} AS {identifier(term.detail)}")
+                match_keys(keys, attrs.evolve(table, relation=column), term.detail)
+        yield table
+
+
+def _print_json(columns: dict[str, list[Any]]) -> None:
+    rows = zip(*columns.values(), strict=True)
+    output.echo_json([dict(zip(columns, row, strict=True)) for row in rows])
+
+
+def _print_csv(columns: dict[str, list[Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    rows = [tuple(columns), *zip(*columns.values(), strict=True)]
+    writer.writerows(map(output._inert, row) for row in rows)
+    click.echo(text.getvalue().encode(errors="replace"), nl=False)
+
+
+def _print_table(found: Answer, confidence: float) -> None:
+    columns: list[Sequence[str]] = []
+    for name in (selected.name for selected in found.plan.outputs):
+        if name in found.labels:
+            columns.append([name, *(label_of(key) or "(missing)" for key in found.labels[name])])
+        else:
+            cells = [_figures(release, confidence) for release in found.figures[name]]
+            columns += zip((name, f"{100 * confidence:.10g}% interval"), *cells, strict=True)
+    rows = list(zip(*found.figures.values(), strict=True))
+    releases = list(itertools.chain(*rows))
+    warnings = list(dict.fromkeys(text for release in releases for text in release.warnings))
+    if warnings:
+        columns.append(["warning", *(_marks(row, warnings) for row in rows)])
+    lines = output.aligned(list(zip(*columns, strict=True)), right=found.figures) if rows else []
+    lines += ["" if rows else "No group was large enough, or met the conditions."]
+    lines += [f"Spent {found.plan.query.cost}."]
+    lines += attributed((release.statistic, note) for release in releases for note in release.notes)
+    lines += [f"Warning: {output._SEEDED}"] * any(release.seeded for release in releases)
+    lines += [f"Warning [{mark}]: {text}" for mark, text in enumerate(warnings, 1)]
+    output.echo_lines(lines)
+
+
+def _figures(release: sdp.Release, confidence: float) -> tuple[str, str]:
+    if math.isnan(release.value):
+        return "NULL", ""
+    bars = bars_of(release, confidence)
+    return output._figures(release.value, bars.get("value") or bars.get("rows"))
+
+
+def _marks(row: Sequence[sdp.Release], warnings: list[str]) -> str:
+    return ", ".join(
+        release.statistic + "".join(f"[{warnings.index(text) + 1}]" for text in release.warnings)
+        for release in row
+        if release.warnings
+    )

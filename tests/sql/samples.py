@@ -1,0 +1,143 @@
+"""A table, and seeded expressions on it that plain DuckDB accepts too."""
+
+import datetime
+import re
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from subsetdp._data.frames import encode
+from subsetdp._sql.derived import derived
+from subsetdp._sql.plan import plan_query
+
+TOWNS = ["Aston", "Bray", "Köln", "O'Neil", "a_b%", "Ζάκυνθος"]
+
+
+def visits(rows=600, seed=0):
+    rng = np.random.default_rng(seed)
+
+    def with_gaps(cells):
+        return [None if rng.random() < 0.08 else cell for cell in cells]
+
+    start = datetime.datetime(2019, 12, 20)
+    moments = [start + datetime.timedelta(seconds=int(s)) for s in rng.integers(0, 10**8, rows)]
+    return pa.table(
+        {
+            "person": rng.integers(0, rows // 3, rows),
+            "town": with_gaps(rng.choice(TOWNS, rows).tolist()),
+            "kind": rng.integers(1, 4, rows),
+            "age": with_gaps(rng.integers(-5, 90, rows).tolist()),
+            "cost": with_gaps((rng.lognormal(3, 1, rows) - 10).round(2).tolist()),
+            "code": with_gaps(rng.choice(["12", "-3", "7.25", "1e2", "n/a", "x9"], rows).tolist()),
+            "paid": with_gaps((rng.random(rows) < 0.6).tolist()),
+            "seen": with_gaps(moments),
+            "born": with_gaps([(m - datetime.timedelta(days=9000)).date() for m in moments[::-1]]),
+        }
+    )
+
+
+# In a pattern, N, C, T and D stand for any number, condition, text and date. The first list of
+# each kind holds its leaves.
+GRAMMAR = {
+    "N": (
+        ["age", "cost", "kind", "3", "0.5", "-2"],
+        [
+            *("({N} + {N})", "({N} - {N})", "({N} * {N})", "({N} / NULLIF({N}, 0))", "(-({N}))"),
+            *("({N} % 7)", "(age // 10)", "ABS({N})", "SIGN({N})", "FLOOR({N})", "CEIL({N})"),
+            *(
+                "TRUNC({N})",
+                "ROUND(cost)",
+                "ROUND(cost / 3.1416, 1)",
+                "ROUND(age, -1)",
+                "POW(kind, 2)",
+            ),
+            *("SQRT(ABS({N}))", "LN(ABS({N}) + 1)", "LOG(ABS({N}) + 1)", "LOG2(ABS({N}) + 1)"),
+            *("EXP(kind)", "COALESCE({N}, {N}, 1)", "GREATEST({N}, {N}, 0)", "LEAST({N}, 50)"),
+            *("CAST(cost AS INTEGER)", "TRY_CAST(cost * 9 AS TINYINT)", "CAST({C} AS INT)"),
+            *("TRY_CAST(code AS DOUBLE)", "(cost / 3.1416)::DECIMAL(9, 1)", "cost::FLOAT::DOUBLE"),
+            *("CASE WHEN {C} THEN {N} ELSE {N} END", "CASE kind WHEN 1 THEN {N} WHEN 2 THEN 5 END"),
+            *("IF({C}, {N}, 0)", "LENGTH({T})", "YEAR({D})", "EXTRACT(month FROM {D})"),
+            *("DAY({D})", "HOUR(seen)", "MINUTE(seen)", "SECOND(seen)", "QUARTER({D})"),
+            *("WEEK({D})", "DAYOFWEEK({D})", "ISODOW({D})", "DATE_PART('doy', {D})"),
+            *("DATE_DIFF('day', {D}, {D})", "DATE_DIFF('month', born, seen)"),
+            *("DATE_DIFF('year', born, seen)", "DATE_DIFF('hour', TIMESTAMP '2020-01-01', seen)"),
+            "(seen::DATE - born)",
+        ],
+    ),
+    "C": (
+        ["paid", "age > 30", "town = 'Bray'", "cost <= 12.5", "age < cost", "kind >= '2'"],
+        [
+            *("({C} AND {C})", "({C} OR {C})", "(NOT {C})", "({N} < {N})", "({N} <> {N})"),
+            *("({N} BETWEEN 2 AND 40)", "(kind NOT IN (1, 3))", "(age IN (kind, 20, NULL))"),
+            *("({T} IN ('Aston', 'O''Neil'))", "({N} IS NULL)", "({T} IS NOT NULL)"),
+            *("({T} LIKE '%a%n')", "({T} NOT LIKE 'a!_b!%' ESCAPE '!')", "({T} ILIKE 'k_L%')"),
+            *("({T} < 'Bz')", "({D} >= '2021-03-01')", "({D} < DATE '2020-06-01')"),
+            *("(born < seen)", "(({C}) IS TRUE)", "(({C}) IS NOT FALSE)", "(paid = TRUE)"),
+            "({N} IS DISTINCT FROM {N})",
+        ],
+    ),
+    "T": (
+        ["town", "town", "'Aston'"],
+        [
+            *("LOWER({T})", "UPPER({T})", "SUBSTR({T}, 2, 2)", "SUBSTRING({T} FROM 3)"),
+            *("LEFT({T}, 1)", "RIGHT({T}, 2)", "({T} || '-' || kind)", "CONCAT({T}, '/', age)"),
+            *("TRIM(' ' || {T})", "COALESCE({T}, 'none')", "CASE WHEN {C} THEN {T} ELSE 'no' END"),
+            *("CAST(age // 20 AS VARCHAR)", "NULLIF({T}, 'Bray')", "CAST(born AS VARCHAR)"),
+        ],
+    ),
+    "D": (
+        ["seen", "born"],
+        [
+            *("CAST({D} AS DATE)", "DATE_TRUNC('month', {D})", "DATE_TRUNC('year', {D})"),
+            *("DATE_TRUNC('week', {D})", "DATE_TRUNC('quarter', {D})", "DATE_TRUNC('hour', seen)"),
+            "COALESCE(seen, TIMESTAMP '2020-02-29 10:00:00')",
+        ],
+    ),
+}
+
+
+def expression(rng, pattern, depth=2):
+    """Fill in a pattern."""
+
+    class Filler(dict):
+        def __missing__(self, kind):
+            return expression(rng, rng.choice(GRAMMAR[kind][depth > 0]), depth - 1)
+
+    return pattern.format_map(Filler())
+
+
+def every_pattern(rng, depth=1):
+    return [expression(rng, p, depth) for leaves, more in GRAMMAR.values() for p in leaves + more]
+
+
+def as_columns(rows):
+    """Bring a derived table into memory."""
+    if isinstance(rows, dict):
+        return rows
+    return (pq.read_table(rows) if isinstance(rows, Path) else rows.toArrow()).to_pydict()
+
+
+def computed(data, expressions, where="TRUE"):
+    """Give each row's labels for these expressions, as a query's groups would be told them."""
+    keys = ", ".join(f"{text} AS k{at}" for at, text in enumerate(expressions))
+    positions = ", ".join(str(at + 1) for at in range(len(expressions)))
+    query = f"SELECT {keys}, COUNT(*) FROM t WHERE {where} GROUP BY {positions}"
+    plan = plan_query(query, epsilon=1, delta=1e-6, unit=None, keys=None)
+    with derived(data, plan.projection) as rows:
+        encoded = map(encode, as_columns(rows).values())
+        columns = [[labels[code] for code in codes] for codes, labels in encoded]
+    return [columns[output.term.detail] for output in plan.outputs[:-1]]
+
+
+def near(labels):
+    """Let numbers differ in their last digits."""
+    return [
+        pytest.approx(x, rel=1e-12, abs=1e-12) if isinstance(x, float) else x for x in read(labels)
+    ]
+
+
+def read(labels):
+    return [float(x) if x and re.fullmatch(r"-?\d+(\.\d+)?(e.\d+)?", x) else x for x in labels]

@@ -1,0 +1,170 @@
+import math
+import random
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from sql.samples import computed, every_pattern, near, read, visits
+from subsetdp._data.labels import label_of
+
+NUMBERS = [0.0, -0.0, 0.5, -0.5, 2.5, -3.5, 0.49999999999999994, 1e-300, 1e-7, 2.0**52 + 1, 2.0**63]
+NUMBERS += [-(2.0**63), 1e22, 1.7e308, -1.7e308, math.inf, -math.inf, math.nan, None, 127.5, 7.0]
+TEXTS = [
+    None,
+    "",
+    " 7 ",
+    "1e999",
+    "inf",
+    "NaN",
+    "0x10",
+    "1_000",
+    "1d",
+    "+.5",
+    "5.",
+    "٣",
+    "TRUE",
+    "1\n2",
+]
+TEXTS += [
+    "ß",
+    "İΣ",
+    "ΟΔΟΣ",
+    "ﬁn",
+    "😀a😀",
+    "a\\b",
+    "a\0b",
+    "%",
+    "9" * 400,
+    "2023-02-29",
+    "2024-02-29",
+]
+TEXTS += [
+    "0000-01-01",
+    "1000-01-01",
+    "9999-12-31 23:59:59.999999999",
+    "2024-01-01T24:00",
+    "2024-13-01",
+]
+TEXTS += ["1582-10-10", "2021-01-03T02:30Z", "2024-03-10 02:30:00.25+05:30", "2024-1-1", "epoch"]
+RISKY = [
+    *(f"a {op} b" for op in ("+", "-", "*", "/", "//", "%", "^", "<", "=", "<>", "||")),
+    *(f"{f}(a)" for f in ("ABS", "SIGN", "FLOOR", "CEIL", "TRUNC", "ROUND", "SQRT", "EXP", "LN")),
+    *(f"{x}::{to}" for x in "as" for to in ("INT1", "INT8", "UBIGINT", "REAL", "BOOL", "DECIMAL")),
+    *("ROUND(a, 22)", "ROUND(a, -3)", "LOG(a, b)", "GREATEST(a, b, 0)", "(a * 1)::VARCHAR"),
+    *("a * b - a * b + 1", "COALESCE(a / b, -1)", "a IN (0, 2.5)", "s < t", "s = t", "s = ''"),
+    *(f"{f}(s)" for f in ("LOWER", "UPPER", "LENGTH", "WEEK", "DAYOFWEEK", "SECOND", "DATE")),
+    *("s::DOUBLE", "s::TIMESTAMP", "RIGHT(s, 2)", "SUBSTR(s, 2)", "LEAST(s, t)", "s LIKE '_a_'"),
+    *("s LIKE 'a\\b'", "s LIKE '1_2'", "s ILIKE '%Σ'", "DATE_TRUNC('week', s)", "a::VARCHAR::DATE"),
+    *("DATE_DIFF('second', s, t)", "DATE_TRUNC('quarter', s)", "s || '''; --${x}{0}\\'"),
+]
+
+
+def awkward():
+    rows = len(NUMBERS) ** 2
+    return pa.table(
+        {
+            "a": [a for a in NUMBERS for _ in NUMBERS],
+            "b": NUMBERS * len(NUMBERS),
+            "s": [TEXTS[at % len(TEXTS)] for at in range(rows)],
+            "t": [TEXTS[(at + at // len(TEXTS)) % len(TEXTS)] for at in range(rows)],
+        }
+    )
+
+
+def test_every_construct_means_what_it_does_in_duckdb(route, send):
+    table, texts = visits(60), every_pattern(random.Random(0))
+    texts.remove("seen")  # Alone, it is a key, which a CSV file spells in its own way.
+    plain = duckdb.from_arrow(table).project(", ".join(texts)).fetchall()
+
+    found = computed(send(table, route), texts)
+
+    for text, ours, theirs in zip(texts, found, zip(*plain, strict=True), strict=True):
+        assert read(ours) == near(map(label_of, theirs)), text
+
+
+def test_awkward_rows_fail_nowhere_and_mean_the_same_everywhere(evaluator, send):
+    table = awkward()
+
+    found = computed(send(table, evaluator), RISKY)
+
+    for text, ours, in_arrow in zip(RISKY, found, computed(table, RISKY), strict=True):
+        assert read(ours) == near(in_arrow), text
+
+
+def test_what_would_fail_in_sql_is_missing(evaluator, send):
+    table = pa.table({"big": [1e308], "zero": [0], "word": ["many"], "day": ["2023-02-29"]})
+    failing = ["big * 10", "1 / zero", "1 % zero", "LN(zero)", "SQRT(zero - 1)", "EXP(big)"]
+    failing += ["big::INT", "big::FLOAT", "big::DECIMAL(9, 2)", "word::INT", "YEAR(day)"]
+
+    assert computed(send(table, evaluator), failing) == [[None]] * len(failing)
+
+
+def test_a_long_chain_of_guarded_operations_stays_small(evaluator, send):
+    chain = "x" + " / x * x" * 20
+
+    assert computed(send(pa.table({"x": [2.0, 0.0]}), evaluator), [chain]) == [["2", None]]
+
+
+def test_quoted_text_stays_text(evaluator, send):
+    text = "'); DROP TABLE t; --\\ ${env:HOME} {0} `\" $1 ?"
+    table = pa.table({'a"`b; --': [text, "other"]})
+    quoted = "'" + text.replace("'", "''") + "'"
+
+    found = computed(send(table, evaluator), [quoted], where=f'"a""`b; --" = {quoted}')
+
+    assert found == [[text]]
+
+
+@pytest.mark.parametrize("added", [None, 0.5, "unknown", True, pd.Timestamp("2020-01-01")])
+def test_a_row_that_changes_a_columns_type_changes_no_other_row(added):
+    texts = [
+        "x",
+        "x + 1",
+        "x // 2",
+        "x || 'a'",
+        "x < y",
+        "x = '7'",
+        "x > '8'",
+        "x::VARCHAR",
+        "x IS NULL",
+    ]
+    before = pd.DataFrame({"x": [7, 10, 1], "y": [9, 9, 9]})
+    after = pd.DataFrame({"x": [7, 10, 1, added], "y": [9, 9, 9, 9]})
+    assert before.x.dtype != after.x.dtype
+
+    assert [column[:3] for column in computed(after, texts)] == computed(before, texts)
+
+
+def test_a_word_in_a_csv_column_changes_no_other_row(tmp_path):
+    file, texts = tmp_path / "t.csv", ["x", "x::INT + 1", "x < y", "x = '007'"]
+    file.write_text("x,y\n007,9\n10,9\n")
+    before = computed(file, texts)
+    file.write_text("x,y\n007,9\n10,9\nunknown,9\n")
+
+    assert before == [["007", "10"], ["8", "11"], ["true", "false"], ["true", "false"]]
+    assert [column[:2] for column in computed(file, texts)] == before
+
+
+def test_typed_times_are_read_as_their_labels_are(route, send):
+    ticks = [-4 * 10**16, -1, 1_730_613_600_000_000, None]  # The first is in the year 702.
+    moments = pa.array(ticks, pa.timestamp("us", "UTC" if route == "csv" else "America/New_York"))
+
+    found = computed(send(pa.table({"d": moments, "n": [1] * 4}), route), ["d::TIMESTAMP"])
+
+    assert found == [[None, "1969-12-31 23:59:59.999999", "2024-11-03 06:00:00", None]]
+
+
+def test_long_ids_that_are_one_double_are_told_apart():
+    ids = {"a": [2**60, 2**60], "b": [2**60, 2**60 + 1]}
+
+    assert computed(ids, ["a = b"]) == [["true", "false"]]
+
+
+def test_names_match_in_any_case_but_the_exact_one_wins(route, send):
+    table = pa.table({"Pay": [1], "id": [2], "ID": [3]})
+    if route in ("relation", "spark"):  # Neither takes both from this table.
+        table = table.drop_columns("id")
+
+    assert computed(send(table, route), ["pay + 0", "t.ID + 0"]) == [["1"], ["3"]]
