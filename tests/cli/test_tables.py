@@ -122,3 +122,9 @@ def test_several_statistics_and_keys_need_no_caps(run, tmp_path):
     assert table[0].split()[:3] == ["k", "j", "statistic"]
     assert table[12].split()[:3] == ["b", "2", "avg"]
     assert "once for each" in run(f"{command} --keys a,b", code=2).output
+
+
+def test_any_release_can_be_saved_as_a_page(run, tmp_path):
+    run("median pay.csv --column pay --by town --keys 007,Köln --epsilon 1 --html pay.html")
+
+    assert "Köln" in (tmp_path / "pay.html").read_text("utf-8")

@@ -146,7 +146,7 @@ def test_the_release_shows_its_caps_and_shares():
     cap = next(step.outputs["sums cap"] for step in release.steps if step.name == "sums cap")
     assert sum(step.epsilon for step in release.steps) == 1
     assert f"at most {cap:.4g}" in " ".join(release.notes)
-    assert "count 2%" in release.notes[-1]
+    assert f"search took {float(1 - release.steps[-1].epsilon):.0%}" in release.notes[-1]
 
 
 def test_table_wide_stages_can_be_changed_and_are_checked():

@@ -13,6 +13,7 @@ from subsetdp.authoring import Context, ErrorBar, Interval
 from subsetdp_bundled.pooled.sizing import strength
 
 _FREE = sdp.Budget()
+_MOST_BEYOND = 60  # So many times the usual number of persons would move a cap any distance.
 _FEWEST = 100  # Persons times epsilon, in the whole table.
 
 TOO_SMALL = (
@@ -72,6 +73,11 @@ class PooledBar(ErrorBar):
         )
         covers = "the group's true value, unless a few persons lie far beyond the rest"
         return Interval(low, high, confidence, "value", covers)
+
+
+def may_be_beyond(size: float, beyond: float) -> bool:
+    """Say whether a cap that spares about `beyond` persons could leave a whole group out."""
+    return size < _MOST_BEYOND * beyond
 
 
 def too_few(context: Context) -> str | None:

@@ -28,6 +28,7 @@ from subsetdp_bundled.pooled.sizing import (
     always,
     persons,
     share,
+    single,
     strength,
     values_cap,
     values_level,
@@ -257,20 +258,23 @@ class Cap(TableMechanism):
 class Ends(TableMechanism):
     """Release `low` and `high`, with a few persons' values beyond each.
 
-    Privacy: epsilon-DP. Each end is chosen as a `Cap` is. A person's one value lies on one side of
-    the centre, so it moves the law of one end only.
+    Privacy: epsilon-DP. Each end is chosen as a `Cap` is, at epsilon over the most values that a
+    person keeps. A value lies on one side of the centre, so it moves the law of one end only.
 
     Attributes:
         factor: See `spared`. It holds for each end.
+        all_values: Whether a person keeps all the values that their cap allows, or one.
     """
 
     factor: float = 1.0
+    all_values: bool = False
     needs = ("count", "centre", "scale")
     gives = ("low", "high", "low excess", "high excess")
 
     def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
         """Weigh each end's candidates by the persons beyond them."""
-        ladder, values = self._ladder(epsilon, context), pool.sample
+        ladder, values = self._ladder(epsilon, context), pool.values(self._most(context))
+        epsilon /= self._most(context)
         (lows, low_masses), (highs, high_masses) = (_ends(ladder, s, context) for s in (-1, 1))
         below, at_most = values.ranks(np.concatenate([lows, highs]))
         return Independent(
@@ -296,7 +300,13 @@ class Ends(TableMechanism):
 
     def _ladder(self, epsilon: Fraction, context: Context) -> _Ladder:
         level = max(1.4 * context.noisy["scale"], 1e-280)
-        return _Ladder(level, spared(self.factor, context), float(epsilon), persons(context) / 2)
+        most = self._most(context)
+        each = min(values_level(context), most)
+        spare = spared(self.factor, context) * each
+        return _Ladder(level, spare, float(epsilon / most), persons(context) * each / 2)
+
+    def _most(self, context: Context) -> int:
+        return int(values_cap(context)) if self.all_values and not single(context) else 1
 
 
 def _ends(ladder: _Ladder, side: int, context: Context) -> tuple[Floats, Floats]:

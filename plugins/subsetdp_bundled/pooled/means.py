@@ -25,7 +25,7 @@ from subsetdp_bundled.pooled import bars
 from subsetdp_bundled.pooled.caps import MARKS, centres_of
 from subsetdp_bundled.pooled.pulling import PULLED, pulled
 from subsetdp_bundled.pooled.sizing import values_cap, values_level
-from subsetdp_bundled.pooled.totals import Noisy, Totals, cap_note, finite, shares_of
+from subsetdp_bundled.pooled.totals import Noisy, Totals, cap_note, finite, saturated, shares_of
 
 _STEPS = 2**32
 _ENOUGH = 2.5  # A group's noisy size must be this many times its noise's deviation.
@@ -109,7 +109,7 @@ class TwoSumMeans(TableMechanism):
             bar = bars.PooledBar(
                 low + width * part, width * float(scales[place]), 0, below, above, context.limits
             )
-            stuck = _stuck(bar, context)
+            stuck = _stuck(bar, float(counts[place]), context)
             warning = doubt or (
                 bars.TOO_SMALL if small[place] else bars.AT_THE_CAP if stuck else None
             )
@@ -120,12 +120,13 @@ class TwoSumMeans(TableMechanism):
         return {"releases": releases, "note": f"Values were clipped to [{low:.6g}, {high:.6g}]."}
 
 
-def _stuck(bar: bars.PooledBar, context: Context) -> bool:
+def _stuck(bar: bars.PooledBar, size: float, context: Context) -> bool:
     """Say whether a mean lies so near an end that most of its group must lie beyond it."""
     centre = float(context.noisy["centre"])
     end = context.interval[bar.value > centre]
     reached = abs(bar.value - centre) - bar.laplace > _AT_AN_END * abs(end - centre)
-    return reached and end not in (*context.limits, *MARKS)
+    beyond, _ = context.noisy.get("high excess" if bar.value > centre else "low excess", (0, 0))
+    return reached and end not in MARKS and bars.may_be_beyond(size, beyond)
 
 
 @attrs.frozen
@@ -203,7 +204,7 @@ class ResidualMeans(Totals):
         size = max(float(abs(means).max()), 1e-300)
         deviations = finite(np.hypot(noisy.deviation * units, slips) / size)
         values, moved = pulled(means / size, deviations, small, 0.0, context)
-        sizes, releases = context.noisy.get("sizes"), {}
+        releases = {}
         for place in context.layout.open:
             unit = float(units[place])
             depth = tail * unit
@@ -216,8 +217,7 @@ class ResidualMeans(Totals):
             bar = bars.PooledBar(
                 float(means[place]), laplace, noisy.gaussian * unit, below, above, context.limits
             )
-            total = abs(noisy.totals[place])
-            stuck = sizes and total > noisy.cap * 0.6 * sizes[place] > 20 * noisy.deviation
+            stuck = saturated(noisy, place, context)
             warning = doubt or (
                 bars.TOO_SMALL if small[place] else bars.AT_THE_CAP if stuck else None
             )

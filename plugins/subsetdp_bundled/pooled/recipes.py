@@ -76,7 +76,11 @@ def automatic(statistic: Statistic, method: Method, context: Context) -> list[sd
         *start,
         *_locating(),
         *_surveying(statistic, method, tolerance=SPREADS_ALIKE),
-        sdp.Stage("ends", Ends(SPARE_ENDS / 2), cap_share(SPARE_ENDS, 0.05, 0.2, _no_interval)),
+        sdp.Stage(
+            "ends",
+            Ends(SPARE_ENDS / 2, all_values=True),
+            cap_share(SPARE_ENDS, 0.05, 0.2, _no_interval),
+        ),
         _far(None),
         sdp.Stage("groups", WithinTable(statistic, method), REST),
     ]

@@ -27,6 +27,8 @@ from subsetdp_bundled.pooled.caps import Measure
 from subsetdp_bundled.pooled.sizing import values_cap
 
 _rho = functools.lru_cache(maxsize=64)(sdp.rho_from_epsilon)
+_SATURATED, _CLEAR = 0.65, 25  # Part of the most that a total can be; and in deviations of noise.
+_LONG_TAIL = 0.3  # In a shorter tail than this, in caps, it is normal to be near the cap.
 _GAUSSIAN_FROM = 1e-20  # An epsilon outside this and its inverse is no use for a rho.
 
 
@@ -114,6 +116,13 @@ def finite(numbers: Floats) -> Floats:
     return numbers.clip(-sys.float_info.max, sys.float_info.max)
 
 
+def saturated(noisy: Noisy, place: int, context: Context) -> bool:
+    """Say whether a total is so large that most of its group's persons must be at the cap."""
+    size = float(context.noisy["sizes"][place]) if "sizes" in context.noisy else 0.0
+    full = abs(noisy.totals[place]) > _SATURATED * noisy.cap * size > _CLEAR * noisy.deviation
+    return bool(full) and bars.may_be_beyond(size, noisy.beyond)
+
+
 def shares_of(amounts: Floats, context: Context) -> Floats:
     """Divide 1 among the open groups, in proportion to these amounts."""
     kept = np.zeros(len(amounts))
@@ -142,7 +151,7 @@ class GroupTotals(Totals):
         # One sign throughout shows that the persons beyond the cap have that sign too.
         lean = 1.0 if counting else float(np.sign(noisy.totals) @ shares)
         sides = (-1, 1) if abs(lean) < 0.8 else (math.copysign(1, lean),)
-        sizes, releases = context.noisy.get("sizes"), {}
+        releases = {}
         for place in context.layout.open:
             total, scale = float(noisy.totals[place]), float(scales[place])
             value = min(max(float(finite(np.array(total * scale))), limits[0]), limits[1])
@@ -152,11 +161,7 @@ class GroupTotals(Totals):
                 value, noisy.laplace * scale, noisy.gaussian * scale, below, above, limits
             )
             warning = None if counting and not noisy.beyond else doubt
-            if (
-                noisy.depth > 0.3
-                and sizes
-                and abs(total) > noisy.cap * 0.7 * sizes[place] > 30 * noisy.deviation
-            ):
+            if noisy.depth > _LONG_TAIL and saturated(noisy, place, context):
                 warning = bars.AT_THE_CAP
             value = float(round(value)) if counting else value
             releases[place] = bars.release(value, bar, warning)

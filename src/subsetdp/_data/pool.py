@@ -23,6 +23,7 @@ class Pool:
     def __init__(self, persons: Persons, labels: Sequence[Label]) -> None:
         self._persons, self._labels = persons, labels
         self._norms: dict[object, Column] = {}
+        self._capped: dict[int, Pool] = {}
 
     @functools.cached_property
     def single(self) -> Persons:
@@ -55,7 +56,14 @@ class Pool:
 
     def capped(self, most: int) -> Pool:
         """Keep at most so many values of each person, in all groups together."""
-        return Pool(self.single if most == 1 else self._persons.select(most=most), self._labels)
+        if most not in self._capped:
+            kept = self.single if most == 1 else self._persons.select(most=most)
+            self._capped[most] = Pool(kept, self._labels)
+        return self._capped[most]
+
+    def values(self, most: int) -> Column:
+        """Give the values that `capped` keeps. Here alone, a person is up to `most` rows."""
+        return self.sample if most == 1 else Column.of(self.capped(most).groups.values())
 
     def without(self, places: Sequence[int]) -> Pool:
         """Empty these groups."""

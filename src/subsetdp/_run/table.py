@@ -145,11 +145,10 @@ def _own(outputs: Mapping[str, Any], place: int) -> dict[str, Any]:
 
 
 def _shares(steps: Sequence[Step], epsilon: Fraction) -> str:
-    shares = [(step.name, step.epsilon) for step in steps]
-    if left := epsilon - sum(step.epsilon for step in steps):
-        shares.append(("the group's own stages", left))
-    listed = ", ".join(f"{name} {float(100 * part / epsilon):.2g}%" for name, part in shares)
-    return f"Shares of its epsilon: {listed.replace('1e+02%', '100%')}."
+    """Sum up how epsilon was divided. A release's steps give each stage's part."""
+    spent = sum((step.epsilon for step in steps), Fraction(0))
+    searched = spent - steps[-1].epsilon if spent == epsilon else spent
+    return f"The table's search took {float(searched / epsilon):.0%} of the statistic's epsilon."
 
 
 def in_all_groups(

@@ -43,10 +43,6 @@ def split(_: object, __: object, texts: Sequence[str]) -> list[str]:
     return [item.strip() for text in texts for item in text.split(",")]
 
 
-def _keys(_: object, __: object, texts: Sequence[str]) -> list[str] | None:
-    return [key for row in key_lists(_, __, texts) for key in row] if texts else None
-
-
 def key_lists(_: object, __: object, texts: Sequence[str]) -> list[list[str]]:
     """Read each use of --keys as a line of CSV."""
     try:
@@ -86,6 +82,7 @@ def _confidence(_: object, __: object, text: str) -> float:
 epsilon = click.option("--epsilon", required=True, metavar="E", help="The total privacy loss.")
 column = click.option("--column", required=True, metavar="NAME", help="The column of numbers.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+html = click.option("--html", metavar="PATH", help="Also save a page to share.")
 parameters = click.option(
     "--param",
     "parameters",

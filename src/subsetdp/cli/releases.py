@@ -10,6 +10,8 @@ import attrs
 import click
 
 import subsetdp as sdp
+from subsetdp._page.document import render
+from subsetdp._page.target import page_file
 from subsetdp._parts.recipes import Statistic
 from subsetdp._run.opening import find_engine
 from subsetdp.cli import options, output
@@ -25,8 +27,8 @@ _TABLE_FLAGS = ("delta", "unit", "per_unit", "max_rows", "max_groups", "weights"
 def _release(
     statistic: Any, flags: dict[str, Any], *, several: bool = False, columns: Iterable[str] = ()
 ) -> None:
-    if flags["as_json"] and flags["as_csv"]:
-        raise click.UsageError("Choose one of --json and --csv.")
+    if flags["as_json"] + flags["as_csv"] + (flags["html"] is not None) > 1:
+        raise click.UsageError("Choose one of --json, --csv and --html.")
     column, by = flags.get("column"), flags["by"]
     settings = {name: flags[name] for name in _QUERY_FLAGS + _TABLE_FLAGS if name in flags}
     settings["by"] = by if len(by) > 1 else next(iter(by), None)
@@ -36,6 +38,8 @@ def _release(
     reading = read_options(flags)
     if flags["engine"] is not None:
         find_engine(None, flags["engine"])
+    page = flags["html"]
+    save = None if page is None else page_file(page, [flags["file"], flags["ledger"]])
     ledger = None if flags["ledger"] is None else sdp.Ledger(flags["ledger"])
     if ledger is not None:
         ledger.check(query.cost)
@@ -61,6 +65,11 @@ def _release(
         output.print_csv(results, flags["confidence"], by)
     else:
         output.print_table(results, flags["confidence"], by, query.cost)
+    if save:
+        names = ", ".join(dict.fromkeys(release.statistic for _, release in results))
+        question = (names or "Statistics") + f" of {column}" * (column is not None)
+        facts = {"unit": flags["unit"], "confidence": flags["confidence"]}
+        save(render(results, by=by, cost=query.cost, question=question, **facts))
 
 
 def _flags(*own: options.Decorator) -> options.Decorator:
@@ -70,6 +79,7 @@ def _flags(*own: options.Decorator) -> options.Decorator:
         options.grouping,
         options.running,
         options.printing,
+        options.html,
         reading_flags,
     )
 

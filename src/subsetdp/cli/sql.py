@@ -47,7 +47,7 @@ if TYPE_CHECKING:
 )
 @options.running
 @options.printing
-@click.option("--html", metavar="PATH", help="Also save a page to share.")
+@options.html
 @reading_flags
 def sql(query: str, file: str, **flags: Any) -> None:
     """Answer a SELECT of aggregates. Any name after FROM stands for FILE.
