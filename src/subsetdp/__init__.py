@@ -5,6 +5,8 @@ from subsetdp._budget.amounts import Budget
 from subsetdp._budget.ledger import Ledger, LedgerError
 from subsetdp._budget.zcdp import epsilon_from_rho, rho_from_epsilon
 from subsetdp._errors import BudgetExceededError, PluginError, PluginWarning
+from subsetdp._distribution.estimators import distribution, histogram
+from subsetdp._distribution.released import Distribution
 from subsetdp._parts.property import Property, define_property
 from subsetdp._parts.release import Release
 from subsetdp._parts.stages import Mechanism, Stage
@@ -32,6 +34,7 @@ __all__ = [
     "Accountant",
     "Budget",
     "BudgetExceededError",
+    "Distribution",
     "Ledger",
     "LedgerError",
     "Mechanism",
@@ -48,11 +51,13 @@ __all__ = [
     "count",
     "define_property",
     "describe",
+    "distribution",
     "epsilon_from_rho",
     "estimate",
     "get_mechanism",
     "get_property",
     "get_statistic",
+    "histogram",
     "hookimpl",
     "mean",
     "median",

@@ -2,7 +2,7 @@
 
 import click
 
-from subsetdp.cli import ledger, plan, plugins, releases
+from subsetdp.cli import histogram, ledger, plan, plugins, releases
 from subsetdp.cli.failures import ReportingGroup
 from subsetdp.cli.sql import sql
 
@@ -11,7 +11,7 @@ __all__ = ["main"]
 
 @click.group(
     cls=ReportingGroup,
-    commands=[*releases.COMMANDS, plan.plan, ledger.ledger, plugins.plugins],
+    commands=[*releases.COMMANDS, histogram.histogram, plan.plan, ledger.ledger, plugins.plugins],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="subsetdp")
