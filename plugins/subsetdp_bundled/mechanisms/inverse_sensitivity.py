@@ -11,12 +11,9 @@ import attrs
 
 import subsetdp as sdp
 from subsetdp.authoring import Column, Context, Grid, Law, RowsBar, Unimodal
-from subsetdp_bundled.mechanisms.ladders import (
-    SUMMARY_ROWS,
-    SUMMARY_STEPS,
-    BlackBoxLadder,
-    refuse_if_plainly_not_monotone,
-)
+from subsetdp_bundled.mechanisms.ladders import SUMMARY_ROWS, SUMMARY_STEPS, BlackBoxLadder
+from subsetdp_bundled.properties.minimizers import Lp, Mean
+from subsetdp_bundled.properties.quantile import Quantile
 
 _CAP_NATS = 42  # The cap moves less than 2**-60 of the probability.
 _COVERS = "the rows to add or remove for the statistic of the clipped or pruned rows to reach it"
@@ -25,14 +22,20 @@ _SUMMARY = (
     f"within 1/{SUMMARY_ROWS:,} of the rows in rank, and 1/{SUMMARY_STEPS:,} of their interval in "
     "value, of the rows it stands for."
 )
+_PROMISE = (
+    "This is private only if the property is monotone, which is its author's promise and was not "
+    "checked. method='distribution', or a plain function in its place, needs no promise."
+)
+_PROVEN = (Mean, Lp, Quantile)
 
 
 @attrs.frozen
 class InverseSensitivity(sdp.Mechanism):
     """Release a value that few changes to the rows would make the property's own.
 
-    Rows are clamped to the current interval. Each output stands for a cell, and its loss is the
-    number of rows to add or remove before the property reaches that cell, up to a public cap.
+    Rows are clamped to the current interval and the property's domain. Each output stands for a
+    cell, and its loss is the number of rows to add or remove before the property reaches that
+    cell, up to a public cap.
 
     Privacy: epsilon-DP for adding or removing one row. That moves each count of a `Ladder` by at
     most 1, and the weight is exp(-epsilon * loss / 2). For a black box this rests on the property
@@ -62,8 +65,14 @@ class InverseSensitivity(sdp.Mechanism):
             self._cells(context)
         elif self.steps is None and context.resolution is None:
             raise ValueError("Inverse sensitivity needs bounds, a resolution, or steps=.")
-        if self._black_box(context):
-            refuse_if_plainly_not_monotone(context.prop, *(context.bounds or (1.0, 2.0)))
+        prop = context.prop
+        prop.within_domain(*context.limits)
+        if self._black_box(context) and (values := prop.counterexample(context.bounds)):
+            raise ValueError(
+                f"{prop.name} is not monotone {prop.direction}, so it would not be private: it "
+                f"gives {values}. Pass the plain function, which is private whatever it does. "
+                "For a sum, count or variance, use subsetdp's own."
+            )
 
     def rows_needed(self, epsilon: Fraction, context: Context) -> float:
         """Ask that the rows outweigh the rest of the range, at 99% confidence."""
@@ -71,7 +80,7 @@ class InverseSensitivity(sdp.Mechanism):
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Weigh the cells by the changes that it takes to reach them."""
-        low, high = context.interval
+        low, high = context.prop.within_domain(*context.interval)
         column, cells = column.clip(low, high), self._cells(context)
         cap = math.ceil(2 * (_CAP_NATS + math.log(cells.last - cells.first + 1)) / float(epsilon))
         ladder = context.prop.ladder(column, low, high, cap) if self.ladder == "best" else None
@@ -98,10 +107,12 @@ class InverseSensitivity(sdp.Mechanism):
         black_box = self._black_box(context)
         # A swap is a removal and an addition.
         scale = 2 / float(epsilon) * (2 if black_box and self.ladder != "exact" else 1)
+        notes = [_PROMISE] * (type(context.prop) not in _PROVEN)
+        notes += [_SUMMARY] * (black_box and not context.in_memory)
         return {
             "value": min(max(self._cells(context).value(draw), least), greatest),
             "error_bar": RowsBar(scale, _COVERS),
-            "note": _SUMMARY if black_box and not context.in_memory else None,
+            "note": " ".join(notes),
         }
 
     def _black_box(self, context: Context) -> bool:

@@ -15,27 +15,6 @@ SUMMARY_ROWS = 2**18
 SUMMARY_STEPS = 2**20
 
 
-def refuse_if_plainly_not_monotone(prop: sdp.Property, low: float, high: float) -> None:
-    """Catch sums, counts and spreads on a few public datasets, as they would not be private."""
-    chain = [low], [low, low], [low, high], [high, high], [high]  # Each dominates the one before.
-    sign = 1 if prop.direction == "increasing" else -1
-    with np.errstate(all="ignore"):
-        values = [prop(rows) for rows in chain]
-        drops = -sign * np.diff(values)
-    if (drops > _slack(prop, values, low, high)).any():
-        pairs = ", ".join(f"{value:g} on {rows}" for value, rows in zip(values, chain, strict=True))
-        raise ValueError(
-            f"{prop.name} is not monotone {prop.direction}, so it would not be private: it gives "
-            f"{pairs}. Test it with subsetdp.testing.check_property. For a sum, count or "
-            "variance, use subsetdp's own."
-        )
-
-
-def _slack(prop: sdp.Property, values: Iterable[float], low: float, high: float) -> float:
-    """Bound twice the rounding error of a property with these values on rows in [low, high]."""
-    return prop.tolerance * max(*map(abs, values), prop.lipschitz * max(abs(low), abs(high)))
-
-
 class BlackBoxLadder:
     """Evaluate a monotone property on the most extreme datasets within k changes, lazily.
 
@@ -53,7 +32,7 @@ class BlackBoxLadder:
         self._count = column.count()
         self._cap = min(cap, self._count)
         self._dataset = (_all_rows if column.in_memory else _summary)(column, low, high)
-        self._slack = _slack(prop, prop.span(low, high), low, high)
+        self._slack = prop.rounding_slack(prop.span(low, high), low, high)
         self._evaluate = functools.cache(self._evaluate_once)
 
     def up(self, level: float) -> int:

@@ -19,8 +19,9 @@ from subsetdp.testing._observe import Violation, blamed, overheard
 
 _ROUNDING = 1e-9
 _NOT_PRIVATE = (
-    "Releasing it would not be private. Check its direction, and pass bounds= if it is monotone "
-    "only within some. If the gap is rounding error, raise its tolerance."
+    "Releasing it would not be private. Check its direction, and declare its domain or pass "
+    "bounds= if it is monotone only within some. If the gap is rounding error, raise its "
+    "tolerance."
 )
 _NOT_ACCURATE = (
     "It passed the single-row steps that privacy rests on, but the accuracy guarantee needs the "
@@ -36,6 +37,9 @@ def check_property(prop: Property | str, *, bounds: tuple[float, float] = (-1000
     datasets of different sizes. Its loss must be a metric that grows with distance, `lipschitz`
     must hold, and any closed form must count the fewest changes and have sensitivity 1.
 
+    The rows stay within its domain, and go right up to the domain's ends. `lipschitz` is not tested
+    if the bounds reach one, since no constant holds there for a logarithm or a root.
+
     Args:
         prop: What to check.
         bounds: Where the rows lie. A property that passes only within narrow bounds must always
@@ -47,6 +51,9 @@ def check_property(prop: Property | str, *, bounds: tuple[float, float] = (-1000
     prop, limits = as_property(prop), as_bounds(bounds)
     if limits is None or limits[0] == limits[1]:
         raise ValueError(f"bounds must be two different numbers, not {bounds!r}.")
+    asked, limits = limits, prop.within_domain(*limits)
+    if limits[0] == limits[1]:
+        raise ValueError(f"The domain of {prop.name} is {prop.domain}. Pass bounds within it.")
     with (
         blamed(prop.name),
         overheard() as heard,
@@ -63,7 +70,8 @@ def check_property(prop: Property | str, *, bounds: tuple[float, float] = (-1000
             pairs = (pair for rows in datasets for pair in _dominance.steps(rows, points))
             subject.check_order(pairs, _NOT_PRIVATE)
         subject.check_loss([(row,) for row in (*simple, *wide)] + large[:: len(large) // 8])
-        subject.check_lipschitz([*small, *large])
+        if limits == asked:
+            subject.check_lipschitz([*small, *large])
         check_closed_form(prop, simple)
         check_closed_form(prop, wide)
         subject.check_order(_dominance.small_pairs(simple, 6), _NOT_ACCURATE)
@@ -86,7 +94,7 @@ class _Subject:
         self._values: dict[Dataset, float] = {}
         ends = self._value((low,)), self._value((high,))
         # This is what the black-box ladders allow for rounding within these bounds.
-        self._slack = prop.tolerance * max(*map(abs, ends), prop.lipschitz * max(-low, high))
+        self._slack = prop.rounding_slack(ends, low, high)
 
     def check_determinism(self, datasets: list[Dataset]) -> None:
         """Evaluate everything twice, the second time in reverse order."""
@@ -173,5 +181,6 @@ class _Subject:
 def _undefined(rows: Dataset, result: str) -> Violation:
     return Violation(
         f"{show(rows)} gives {result}. It must give a finite number, with no error or warning, "
-        "for any rows within the bounds. Pass bounds= if it is defined only within some."
+        "for any rows within the bounds. If it is defined only within some, declare them, as in "
+        "domain=(0, math.inf)."
     )

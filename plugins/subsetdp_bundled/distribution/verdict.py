@@ -1,0 +1,74 @@
+"""Judge the last round's fit: how far the rows reach, and what to warn of. All of it is noisy."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+
+import subsetdp as sdp
+from subsetdp.authoring import Context
+from subsetdp_bundled.distribution.cells import Tally, highs_of
+from subsetdp_bundled.mechanisms.count import too_few_rows
+
+FEWEST = 150
+"""Rows times epsilon. With less, the first round often misses part of the rows."""
+
+_SIGN_NOISES = 6  # Fewer rows than so many noise scales do not show that any are zero, or past it,
+_SIGN_PART = 0.05  # unless they are this part of all the rows.
+_BEYOND_NOISES = 9  # So many in an outermost cell show that the rows go on past it.
+
+
+def tidied(tally: Tally, context: Context) -> Tally:
+    """Put the rows below all cells at the round number that the cells start from.
+
+    And keep rows off zero and its far side unless they are clearly there, for logarithms' sake.
+    """
+    weights, highs, centre = tally.weights.copy(), highs_of(tally.lows), context.noisy["centre"]
+    if tally.lows[0] > context.limits[0]:
+        weights[:2] = 0, weights[:2].sum()
+    side = centre or weights[tally.lows > 0].sum() - weights[highs < 0].sum()
+    nearest = highs if side >= 0 else -tally.lows
+    for beyond in (nearest < 0, nearest <= 0):
+        if weights[beyond].sum() < min(_SIGN_NOISES * tally.noise, _SIGN_PART * weights.sum()):
+            weights[beyond] = 0
+    return attrs.evolve(tally, weights=weights)
+
+
+def published(tally: Tally, spacing: Fraction | None, context: Context) -> dict[str, Any]:
+    """Give a stage's outputs for a fit that has some rows.
+
+    A tail goes on unseen, so error bars reach twice as far from the centre as the fit does, though
+    not across zero. Where rows were plainly missed, they reach the limit.
+    """
+    centre, seen = context.noisy["centre"], np.flatnonzero(tally.weights)
+    ends = float(tally.lows[seen[0]]), float(highs_of(tally.lows)[seen[-1]])
+    reach = [
+        max(ends[0] - abs(ends[0] - centre), 0.0 if ends[0] >= 0 else -math.inf),
+        min(ends[1] + abs(ends[1] - centre), 0.0 if ends[1] < 0 else math.inf),
+    ]
+    few = too_few_rows(tally.weights.sum(), FEWEST / float(context.epsilon))
+    warnings = [few] if few else []
+    for side, word in ((0, "below"), (-1, "above")):
+        rows, end = tally.counts[side], tally.lows[side]
+        beyond = rows > _BEYOND_NOISES * tally.noise and end != context.limits[side]
+        if few or beyond:
+            reach[side] = math.inf if side else -math.inf
+        if beyond:
+            warnings.append(
+                f"About {rows:,.0f} rows lie {word} {end:.6g}, too few to find where at this "
+                "epsilon, so they were put there. Raise epsilon to follow them."
+            )
+    released = sdp.Distribution(
+        lows=tally.lows,
+        counts=tally.counts,
+        noise=tally.noise,
+        weights=tally.weights,
+        spacing=spacing,
+        reach=(max(reach[0], context.limits[0]), min(reach[1], context.limits[1])),
+        cost=sdp.Budget(context.epsilon),
+    )
+    return {"distribution": released, "value": released.count, "warning": " ".join(warnings)}

@@ -1,0 +1,177 @@
+"""A released distribution, and the questions that it answers at no further cost."""
+
+from __future__ import annotations
+
+import functools
+import json
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from subsetdp._arguments import as_confidence, as_seed
+from subsetdp._budget.amounts import Budget
+from subsetdp._data.grid import Floats
+from subsetdp._distribution import bins as binning
+from subsetdp._distribution import pictures, saved
+from subsetdp._distribution.band import Band
+from subsetdp._distribution.bins import Histogram, as_numbers, whole_number
+from subsetdp._distribution.evaluation import evaluate
+from subsetdp._distribution.shape import Shape
+from subsetdp._parts import display
+from subsetdp._parts.property import Property
+from subsetdp._parts.release import Release
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _floats(values: Iterable[float]) -> tuple[float, ...]:
+    return tuple(map(float, values))
+
+
+def _shaped(values: Floats) -> Any:
+    return values if values.ndim else float(values)
+
+
+@attrs.frozen(kw_only=True, slots=False, repr=False)
+class Distribution:
+    """Noisy counts of the rows in cells. All of it is safe to publish, and to use again and again.
+
+    Attributes:
+        lows: Where each cell starts. It ends just before the next. The first also has the rows
+            below it, and the last those above.
+        counts: The rows in each cell, with Laplace noise. The band comes from these.
+        noise: The scale of that noise.
+        weights: The best guess of the rows in each cell. All else comes from these.
+        spacing: What the rows seem to be multiples of: 1 for integers.
+        reach: Error bars are about the rows clipped to this interval.
+        cost: What was charged.
+        warnings: Reasons to doubt it, drawn from noisy values only.
+        notes: Public facts that are needed to read it rightly.
+        seeded: Whether a seed was used. If so, anyone who knows it can remove the noise.
+    """
+
+    lows: tuple[float, ...] = attrs.field(converter=_floats)
+    counts: tuple[float, ...] = attrs.field(converter=_floats)
+    noise: float
+    weights: tuple[float, ...] = attrs.field(converter=_floats)
+    spacing: Fraction | None = None
+    reach: tuple[float, float]
+    cost: Budget
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    seeded: bool = False
+
+    @property
+    def epsilon(self) -> float:
+        """The epsilon that was charged."""
+        return float(self.cost.epsilon)
+
+    @property
+    def count(self) -> float:
+        """About how many rows there are."""
+        return self._shape.total
+
+    def quantile(self, levels: ArrayLike) -> Any:
+        """Give the quantile at a level from 0 to 1, or an array of them for several."""
+        asked = as_numbers(levels, "levels")
+        if ((asked < 0) | (asked > 1)).any():
+            raise ValueError("levels must lie between 0 and 1. The 90th percentile is 0.9.")
+        return _shaped(self._shape.quantile(asked))
+
+    def cdf(self, points: ArrayLike) -> Any:
+        """Give the share of the rows at or below a point, or an array of them for several."""
+        return _shaped(self._shape.cdf(as_numbers(points, "points")))
+
+    def band(self, points: ArrayLike, confidence: float = 0.95) -> tuple[Any, Any]:
+        """Give a least and a greatest `cdf`, which hold at all points at once."""
+        least, most = self._band.at(as_numbers(points, "points"), float(as_confidence(confidence)))
+        return _shaped(least), _shaped(most)
+
+    def histogram(self, edges: int | ArrayLike = binning.BINS) -> Histogram:
+        """Give (counts, edges) as NumPy does, for these edges or for this many equal bins."""
+        return binning.histogram(self, edges)
+
+    def sample(self, n: int, *, seed: int | None = None) -> Floats:
+        """Draw synthetic rows. A seed here only repeats the draw, and does not harm privacy."""
+        generator = np.random.default_rng(as_seed(seed))
+        return self._shape.quantile(generator.random(whole_number(n, "n", 0)))
+
+    def estimate(self, prop: Property | str | Callable[[Floats], Any]) -> Release:
+        """Evaluate a property, or any function of a sorted array, on evenly spaced quantiles.
+
+        There are about as many of those as rows. A property gets an error bar from the band.
+        """
+        return evaluate(self, self._band, prop)
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        bins: int | ArrayLike = binning.BINS,
+        confidence: float = 0.95,
+        label: str = "value",
+    ) -> Figure:
+        """Draw the histogram, and the distribution function with its band. Save it if asked to.
+
+        The path must end in .png, .svg or .pdf. This needs the `plot` extra.
+        """
+        return pictures.plot(self.histogram(bins), path, float(as_confidence(confidence)), label)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain values, ready for JSON, which name their format and its version."""
+        return saved.written(self)
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Distribution:
+        """Rebuild a distribution from its `to_dict()`."""
+        return cls(**saved.read(values))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_dict()` as JSON."""
+        Path(path).write_text(json.dumps(self.to_dict()) + "\n", "utf-8")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Distribution:
+        """Read what `save` wrote."""
+        try:
+            values = json.loads(Path(path).read_bytes())
+        except (ValueError, RecursionError):
+            raise ValueError(f"{path} is not JSON. Give a file from Distribution.save.") from None
+        return cls.from_dict(values)
+
+    def __repr__(self) -> str:
+        seeded = ", seeded: not private" if self.seeded else ""
+        quartiles = ", ".join(display.figure(value) for value in self.quantile([0.25, 0.5, 0.75]))
+        rows = f"about {self.count:,.0f} rows"
+        return f"<Distribution of {rows}, quartiles {quartiles} ({self.cost}{seeded})>"
+
+    def __str__(self) -> str:
+        return "\n".join([repr(self), *self.notes, *(f"Warning: {w}" for w in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return pictures.notebook(self.histogram(), quantiles=True)
+
+    @functools.cached_property
+    def _ends(self) -> tuple[Floats, Floats]:
+        lows = np.array(self.lows)
+        with np.errstate(under="ignore"):
+            return lows, np.append(np.nextafter(lows[1:], -math.inf), lows[-1])
+
+    @functools.cached_property
+    def _shape(self) -> Shape:
+        return Shape(*self._ends, np.array(self.weights), self.spacing)
+
+    @functools.cached_property
+    def _band(self) -> Band:
+        lows, highs = (ends.copy() for ends in self._ends)
+        lows[0], highs[-1] = -math.inf, math.inf
+        fitted = self._shape.cdf(self._ends[1])
+        return Band(lows, highs, np.array(self.counts), self.noise, fitted)

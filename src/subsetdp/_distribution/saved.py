@@ -1,0 +1,72 @@
+"""The saved form of a distribution. A change to its meaning needs a new version and a fixture."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from subsetdp._arguments import as_bounds, as_resolution, positive, show
+from subsetdp._budget.amounts import Budget
+
+if TYPE_CHECKING:
+    from subsetdp._distribution.released import Distribution
+
+_FORMAT, _VERSION = "subsetdp-distribution", 1
+_CELLS = ("lows", "counts", "weights")
+_TEXTS = ("warnings", "notes")
+
+
+def written(released: Distribution) -> dict[str, Any]:
+    """Give plain values. Fractions are text, so that they stay exact."""
+    return {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "epsilon": released.epsilon,
+        "cost": {"epsilon": show(released.cost.epsilon), "delta": show(released.cost.delta)},
+        "seeded": released.seeded,
+        "spacing": released.spacing and show(released.spacing),
+        "reach": list(released.reach),
+        "noise": released.noise,
+        **{name: list(getattr(released, name)) for name in (*_TEXTS, *_CELLS)},
+    }
+
+
+def read(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Check plain values, and give a distribution's fields."""
+    if not isinstance(values, Mapping) or values.get("format") != _FORMAT:
+        raise ValueError("This is not a saved distribution. Give one from to_dict or save.")
+    if values.get("version") != _VERSION:
+        raise ValueError(
+            f"This distribution has format version {values.get('version')!r}, and only {_VERSION} "
+            "can be read. Upgrade subsetdp."
+        )
+    try:
+        return _fields(values)
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        fault = f"It has no {error}." if isinstance(error, KeyError) else error
+        raise ValueError(f"This saved distribution is damaged, so restore it. {fault}") from None
+
+
+def _fields(values: Mapping[str, Any]) -> dict[str, Any]:
+    if len({len(values[name]) for name in _CELLS}) > 1:
+        raise ValueError("lows, counts and weights must be equally long.")
+    cells = np.array([values[name] for name in _CELLS], np.float64)
+    lows, _, weights = cells
+    if cells.ndim != 2 or not (cells.size and np.isfinite(cells).all()):
+        raise ValueError("lows, counts and weights must be lists of finite numbers.")
+    if (lows[:-1] >= lows[1:]).any() or (weights < 0).any():
+        raise ValueError("lows must increase, and weights cannot be negative.")
+    texts = {name: values[name] for name in _TEXTS}
+    if not all(isinstance(t, list) and all(isinstance(s, str) for s in t) for t in texts.values()):
+        raise ValueError("warnings and notes must be lists of text.")
+    return {
+        **dict(zip(_CELLS, cells, strict=True)),
+        **{name: tuple(lines) for name, lines in texts.items()},
+        "noise": float(positive(values["noise"], "noise")),
+        "spacing": as_resolution(values["spacing"]),
+        "reach": as_bounds(list(values["reach"])),
+        "cost": Budget(values["cost"]["epsilon"], values["cost"]["delta"]),
+        "seeded": bool(values["seeded"]),
+    }
