@@ -103,6 +103,25 @@ def test_bounds_admit_a_property_of_positive_rows():
         check_property(root_mean_square)
 
 
+def test_a_domain_admits_a_logarithm_and_is_checked_up_to_its_end():
+    least = []
+
+    def geometric_mean(rows):
+        least.append(rows[0])
+        return math.exp(np.log(rows).mean())
+
+    check_property(define(geometric_mean, domain=(0, math.inf)))
+    assert 0 < min(least) < 1e-200
+    with pytest.raises(AssertionError, match=r"domain=\(0, math.inf\)"):
+        check_property(define(geometric_mean))
+    with pytest.raises(AssertionError, match="gives nan"):
+        check_property(define(geometric_mean, domain=(-1, math.inf)))
+    with pytest.raises(AssertionError, match="lipschitz=1 is too small"):
+        check_property(define(geometric_mean, domain=(0, math.inf)), bounds=(1, 1000))
+    with pytest.raises(ValueError, match="Pass bounds within it"):
+        check_property(define(geometric_mean, domain=(5000, math.inf)))
+
+
 @attrs.frozen
 class Distorted:
     honest: object

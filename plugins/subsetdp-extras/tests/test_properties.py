@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from subsetdp_extras.properties import GeometricMean
 
 import subsetdp as sdp
 from subsetdp.testing import check_pipeline, check_property
@@ -10,9 +11,10 @@ PROPERTIES = [
     *(sdp.get_property("trimmed-mean", fraction=part) for part in (0.1, 0, 0.499)),
     *(sdp.get_property("expected-shortfall", level=level) for level in (0.95, 0.999)),
     sdp.get_property("poverty-gap", line=30),
+    GeometricMean(),
 ]
 ROWS = np.random.default_rng(0).lognormal(3, 0.7, 100_000)
-ONE_OF_EACH = [PROPERTIES[i] for i in (0, 3, 6, 8)]
+ONE_OF_EACH = [PROPERTIES[i] for i in (0, 3, 6, 8, 9)]
 
 
 @pytest.mark.parametrize("prop", PROPERTIES, ids=lambda prop: prop.name)
@@ -32,6 +34,7 @@ def test_values_agree_with_other_definitions():
     assert stats.expectile(ROWS, 0.9) == value("expectile", tau=0.9)
     assert stats.expectile(ROWS, 0.2) == value("expectile", tau=0.2)
     assert stats.trim_mean(ROWS, 0.1) == value("trimmed-mean", fraction=0.1)
+    assert stats.gmean(ROWS) == pytest.approx(GeometricMean()(ROWS))
     assert np.sort(ROWS)[-5000:].mean() == value("expected-shortfall", level=0.95)
     assert (30 - ROWS[ROWS < 30]).sum() / len(ROWS) == value("poverty-gap", line=30)
 
@@ -45,6 +48,12 @@ def test_a_row_on_the_boundary_counts_in_part():
 def test_estimates_are_close(prop, options):
     release = sdp.estimate(ROWS, prop, epsilon=4, resolution=0.01, seed=0, **options)
     assert release.value == pytest.approx(prop(ROWS), rel=0.08 if options else 0.01)
+
+
+@pytest.mark.parametrize("prop", ONE_OF_EACH, ids=lambda prop: prop.name)
+def test_a_distribution_gives_each_a_bar_in_the_datas_unit(prop):
+    bar = sdp.estimate(ROWS, prop, epsilon=1, method="distribution", seed=0).interval()
+    assert 0.9 * prop(ROWS) < bar.low <= prop(ROWS) <= bar.high < 1.1 * prop(ROWS)
 
 
 def test_the_gap_has_a_loss_of_its_own():

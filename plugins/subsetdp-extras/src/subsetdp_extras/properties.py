@@ -99,6 +99,19 @@ class ExpectedShortfall(sdp.Property):
         return _mean_between(rows, self.level, Fraction(1))
 
 
+@attrs.frozen
+class GeometricMean(sdp.Property):
+    """The mean on a logarithmic scale. Its domain keeps zero and negative rows away from it."""
+
+    name = "geometric-mean"
+    domain = (0, math.inf)
+    tolerance = 2.0**-38  # A logarithm may be near 700, and its rounding error as much larger.
+
+    def evaluate(self, rows: Floats) -> float:
+        """Average the logarithms."""
+        return math.exp(np.log(rows).mean())
+
+
 def _as_line(line: Any) -> float:
     value = exact(line, "line")
     if abs(value) > 1e300:
