@@ -21,7 +21,7 @@ def test_a_number_of_bins_gives_counts_and_edges_like_numpys(bins):
     counts, edges = sdp.histogram(AGES, epsilon=1, bins=bins, seed=0)
 
     assert (len(counts), len(edges), counts.dtype) == (bins, bins + 1, np.int64)
-    assert abs(counts - np.histogram(AGES, edges)[0]).max() < 30
+    assert abs(counts - np.histogram(AGES, edges)[0]).max() < 60
     assert len(set(np.diff(edges))) == 1
     assert (edges == edges.round()).all()  # So that each bin holds as many integers.
 

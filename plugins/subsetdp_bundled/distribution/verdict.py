@@ -17,23 +17,26 @@ from subsetdp_bundled.mechanisms.count import too_few_rows
 FEWEST = 150
 """Rows times epsilon. With less, the first round often misses part of the rows."""
 
-_SIGN_NOISES = 6  # Fewer rows than so many noise scales do not show that any are zero, or past it,
-_SIGN_PART = 0.05  # unless they are this part of all the rows.
-_BEYOND_NOISES = 9  # So many in an outermost cell show that the rows go on past it.
+# In noise scales: the rows that it takes to believe in the outermost ones, in any at zero or past
+# it, and in rows beyond all the cells.
+_STRAY_NOISES, _SIGN_NOISES, _BEYOND_NOISES = 2.5, 6, 9
+_MOST_DROPPED = 0.05  # Of all the rows, for want of such belief.
 
 
 def tidied(tally: Tally, context: Context) -> Tally:
-    """Put the rows below all cells at the round number that the cells start from.
+    """Drop outermost rows that may be noise, and those at zero or past it, for logarithms' sake.
 
-    And keep rows off zero and its far side unless they are clearly there, for logarithms' sake.
+    Rows below all the cells go to the round number that the cells start from.
     """
     weights, highs, centre = tally.weights.copy(), highs_of(tally.lows), context.noisy["centre"]
     if tally.lows[0] > context.limits[0]:
         weights[:2] = 0, weights[:2].sum()
+    stray = min(_STRAY_NOISES * tally.noise, _MOST_DROPPED * weights.sum())
+    weights[np.minimum(weights.cumsum(), weights[::-1].cumsum()[::-1]) < stray] = 0
     side = centre or weights[tally.lows > 0].sum() - weights[highs < 0].sum()
     nearest = highs if side >= 0 else -tally.lows
     for beyond in (nearest < 0, nearest <= 0):
-        if weights[beyond].sum() < min(_SIGN_NOISES * tally.noise, _SIGN_PART * weights.sum()):
+        if weights[beyond].sum() < min(_SIGN_NOISES * tally.noise, _MOST_DROPPED * weights.sum()):
             weights[beyond] = 0
     return attrs.evolve(tally, weights=weights)
 
