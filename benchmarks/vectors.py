@@ -2,7 +2,6 @@
 
 import argparse
 import math
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -67,7 +66,7 @@ def main():
     parser.add_argument("--rows", type=int, default=20_000)
     parser.add_argument("--rho", type=float, default=0.5)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--plot", default=Path(__file__).parents[1] / "docs/img/vectors.png")
+    parser.add_argument("--plot", help="Also save a chart here.")
     arguments = parser.parse_args()
     generator = np.random.default_rng(arguments.seed)
     results = {}
@@ -80,7 +79,8 @@ def main():
     print("| --- |" + " ---: |" * (1 + len(names)))
     for (kind, d), errors in results.items():
         print(f"| {kind} | {d} | {' | '.join(f'{error:.3g}' for error in errors.values())} |")
-    plot(results, arguments.plot)
+    if arguments.plot:
+        plot(results, arguments.plot)
 
 
 if __name__ == "__main__":

@@ -4,9 +4,9 @@ from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
 from subsetdp._budget.ledger import Ledger, LedgerError
 from subsetdp._budget.zcdp import epsilon_from_rho, rho_from_epsilon
-from subsetdp._errors import BudgetExceededError, PluginError, PluginWarning
 from subsetdp._distribution.estimators import distribution, histogram
 from subsetdp._distribution.released import Distribution
+from subsetdp._errors import BudgetExceededError, PluginError, PluginWarning
 from subsetdp._parts.property import Property, define_property
 from subsetdp._parts.release import Release
 from subsetdp._parts.stages import Mechanism, Stage

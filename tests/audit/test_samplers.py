@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import subsetdp as sdp
-from subsetdp._noise.random import bernoulli_exp, choose
+from subsetdp._noise.random import _after_fork, bernoulli_exp, choose
 from subsetdp.authoring import Choice, DiscreteLaplace, Grid, Randomness, Unimodal, to_ordinal
 from subsetdp.testing import check_mechanism
 from subsetdp_bundled.auto.doubles import Doubles
@@ -190,3 +190,21 @@ def test_exponential_mechanisms_match_opendps_only_at_the_right_scale(opendp):
     for factor in FACTORS:
         for law in exponential_laws(2 * factor).values():
             assert alike(np.bincount(draw(law, 2 * DRAWS), minlength=12), theirs) == (factor == 1)
+
+
+def test_system_bits_are_each_used_once_and_not_after_a_fork(monkeypatch):
+    blocks = []
+
+    def urandom(size):
+        blocks.append(np.random.default_rng(len(blocks)).bytes(size))
+        return blocks[-1]
+
+    monkeypatch.setattr("os.urandom", urandom)
+    randomness = Randomness()
+
+    drawn = [randomness.bits(8) for _ in range(65)]
+
+    assert bytes(drawn) == blocks[0][::-1]
+    assert [randomness.bits(8), randomness.bits(8)] == list(blocks[1][:-3:-1])
+    _after_fork()
+    assert randomness.bits(8) == blocks[2][-1]

@@ -73,9 +73,9 @@ class WithinTable(Separately):
 
         def stages(own: Context) -> list[sdp.Stage]:
             default = self.method.stages(own)
-            counting = {stage.name for stage in counting_stages()}
+            kept = {"domain", *(stage.name for stage in counting_stages())}
             last = attrs.evolve(default[-1], share=REST)
-            return [*(stage for stage in default if stage.name in counting), last]
+            return [*(stage for stage in default if stage.name in kept), last]
 
         within = attrs.evolve(context, bounds=context.interval)
         given = in_group(epsilon, within, measure=table_measure(within))

@@ -6,6 +6,7 @@ import bisect
 import decimal
 import itertools
 import math
+import os
 import random
 from collections.abc import Sequence
 from decimal import Decimal
@@ -15,13 +16,44 @@ import numpy as np
 
 from subsetdp._arguments import as_seed
 
+_BLOCK = 512  # Bits fetched at a time. A call to the system costs more than all the arithmetic.
+
+
+class _SystemBits:
+    """The operating system's random bits, each handed out once."""
+
+    forks = 0
+
+    def __init__(self) -> None:
+        self._blocks: list[tuple[int, int, int]] = []
+
+    def getrandbits(self, count: int) -> int:
+        # Popping is atomic, so threads never share bits. A forked process drops what it inherits.
+        try:
+            bits, held, forks = self._blocks.pop()
+        except IndexError:
+            bits = held = forks = 0
+        if held < count or forks != _SystemBits.forks:
+            size = (count + _BLOCK) // 8
+            bits, held = int.from_bytes(os.urandom(size)), 8 * size
+        self._blocks.append((bits >> count, held - count, _SystemBits.forks))
+        return bits & ((1 << count) - 1)
+
+
+def _after_fork() -> None:
+    _SystemBits.forks += 1
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
 
 class Randomness:
     """Random bits from the operating system or, for tests only, from a seed."""
 
     def __init__(self, seed: int | None = None, _path: tuple[str, ...] = ()) -> None:
         self._seed, self._path = as_seed(seed), _path
-        source = random.SystemRandom() if seed is None else random.Random(repr((self._seed, _path)))
+        source = _SystemBits() if seed is None else random.Random(repr((self._seed, _path)))
         self._getrandbits = source.getrandbits
 
     @property

@@ -10,6 +10,7 @@ from subsetdp._budget.accountant import Accountant
 from subsetdp._data.frames import can_hold, frame_like
 from subsetdp._data.labels import label_of
 from subsetdp._parts.both import bars_of
+from subsetdp._parts.display import Columns
 from subsetdp._parts.intervals import Interval
 from subsetdp._parts.release import Release
 from subsetdp._query.query import Query
@@ -70,7 +71,13 @@ def aggregate(
     build = wide_columns if isinstance(query.statistic, dict) else _long_columns
     build(query, [])  # Names that clash are refused before the charge.
     pairs = query.run(data, accountant=accountant, seed=seed, engine=engine)
-    return frame_like(data, build(query, pairs, data))
+    return result_frame(data, build(query, pairs, data))
+
+
+def result_frame(data: object, columns: _Columns) -> Any:
+    """Build the data's kind of frame or, for a file or an engine, a dict that displays well."""
+    frame = frame_like(data, columns)
+    return Columns(frame) if isinstance(frame, dict) and not isinstance(data, dict) else frame
 
 
 def _long_columns(query: Query, pairs: _Pairs, data: object = None) -> _Columns:

@@ -7,7 +7,7 @@ from typing import Any
 
 from subsetdp._arguments import Number
 from subsetdp._budget.accountant import Accountant
-from subsetdp._data.frames import frame_like
+from subsetdp._query.aggregate import result_frame
 
 
 def sql(
@@ -43,4 +43,4 @@ def sql(
 
     plan = plan_query(query, epsilon=epsilon, delta=delta, unit=unit, keys=keys)
     found = answer(plan, data, accountant=accountant, seed=seed, engine=engine)
-    return frame_like(data, found.columns(data))
+    return result_frame(data, found.columns(data))

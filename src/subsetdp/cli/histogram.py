@@ -12,13 +12,11 @@ from subsetdp._distribution import pictures
 from subsetdp._distribution.bins import BINS, Histogram
 from subsetdp._distribution.estimators import for_bins, within
 from subsetdp._parts.display import SEEDED
-from subsetdp._run.opening import find_engine
 from subsetdp.cli import options
 from subsetdp.cli.failures import Exit, Failure
 from subsetdp.cli.output import aligned, echo_json, echo_lines
-from subsetdp.cli.progress import progress_bar
-from subsetdp.cli.reading import read_options, reading_flags
-from subsetdp.files import open_table
+from subsetdp.cli.reading import reading_flags
+from subsetdp.cli.running import run_on_file
 
 _QUERY_FLAGS = ("epsilon", "bounds", "unit", "per_unit", "max_rows")
 _LONGEST = 40
@@ -59,14 +57,7 @@ def _plot(_: object, __: object, path: str | None) -> str | None:
     help="Also save a chart with the error band, as png, svg or pdf.",
 )
 @options.bounds
-@click.option("--unit", metavar="COLUMN", help="Protect whole people, named in this column.")
-@click.option("--per-unit", type=click.Choice(["mean", "sum"]), help="One value for each person.")
-@click.option(
-    "--max-rows",
-    metavar="N",
-    callback=lambda _, __, text: int(text) if text and text.isdecimal() else text,
-    help="Instead, keep N rows of each person; auto chooses N.",
-)
+@options.persons
 @options.running
 @options.as_json
 @options.progress
@@ -74,19 +65,7 @@ def _plot(_: object, __: object, path: str | None) -> str | None:
 def histogram(bins: int | list[float], plot: str | None, column: str, **flags: Any) -> None:
     """Release a histogram of a column."""
     query = sdp.Query(for_bins(bins), column, **{name: flags[name] for name in _QUERY_FLAGS})
-    reading = read_options(flags)
-    if flags["engine"] is not None:
-        find_engine(None, flags["engine"])
-    ledger = None if flags["ledger"] is None else sdp.Ledger(flags["ledger"])
-    if ledger is not None:
-        ledger.check(query.cost)
-    with (
-        progress_bar("reading", shown=flags["progress"]) as progress,
-        open_table(flags["file"], values=column, unit=flags["unit"], options=reading) as table,
-    ):
-        progress.task = "estimating"
-        pairs = query.run(table, accountant=ledger, seed=flags["seed"], engine=flags["engine"])
-    released = within(pairs[0][1])
+    released = within(run_on_file(query, flags, [column])[0][1])
     found = released.histogram(bins)
     if flags["as_json"]:
         counts, edges = (part.tolist() for part in (found[0], found[1]))

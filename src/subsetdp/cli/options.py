@@ -104,18 +104,7 @@ method = together(
         help="auto (the default), algorithm3, algorithm4 or one from a plugin.",
     ),
 )
-grouping = together(
-    click.option(
-        "--by", multiple=True, metavar="COLUMN", help="Group by this. Repeat it for more columns."
-    ),
-    click.option(
-        "--keys",
-        multiple=True,
-        metavar="A,B",
-        callback=key_lists,
-        help="The groups, if public. Give it once for each --by.",
-    ),
-    click.option("--delta", metavar="D", help="Choose the groups privately, such as with 1e-6."),
+persons = together(
     click.option("--unit", metavar="COLUMN", help="Protect whole people, named in this column."),
     click.option(
         "--per-unit",
@@ -128,6 +117,20 @@ grouping = together(
         callback=_max_rows,
         help="Instead, keep N rows of each person, or with auto all.",
     ),
+)
+grouping = together(
+    click.option(
+        "--by", multiple=True, metavar="COLUMN", help="Group by this. Repeat it for more columns."
+    ),
+    click.option(
+        "--keys",
+        multiple=True,
+        metavar="A,B",
+        callback=key_lists,
+        help="The groups, if public. Give it once for each --by.",
+    ),
+    click.option("--delta", metavar="D", help="Choose the groups privately, such as with 1e-6."),
+    persons,
     click.option(
         "--max-groups",
         type=int,

@@ -13,10 +13,10 @@ import click
 
 from subsetdp._budget.amounts import Budget
 from subsetdp._parts.both import bars_of
+from subsetdp._parts.display import SEEDED
 from subsetdp._parts.intervals import Interval
 from subsetdp._parts.release import Release
 
-_SEEDED = "A seed was used, so this is not private."
 _CSV_FIELDS = ["value", "low", "high", "interval_unit", "confidence", "epsilon", "delta"]
 
 
@@ -89,13 +89,13 @@ def print_table(
     table = [[row[index] for index in used] for row in rows]
     lines = aligned(table, right={"value"}) if results else []
     lines += ["" if results else "No group was large enough to be shown.", f"Spent {cost}.", *notes]
-    lines += [f"Warning: {_SEEDED}"] * any(release.seeded for _, release in results)
+    lines += [f"Warning: {SEEDED}"] * any(release.seeded for _, release in results)
     lines += [f"Warning [{mark}]: {text}" for text, mark in footnotes.items()]
     echo_lines(lines)
 
 
 def _warnings(release: Release) -> list[str]:
-    return [*release.warnings, *[_SEEDED] * release.seeded]
+    return [*release.warnings, *[SEEDED] * release.seeded]
 
 
 def _figures(value: float, bar: Interval | None) -> tuple[str, str]:

@@ -1,24 +1,17 @@
-"""The commands that release a statistic.
-
-Each checks its arguments, then the ledger, then the file, and only then spends anything.
-"""
+"""The commands that release a statistic."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import attrs
 import click
 
 import subsetdp as sdp
 from subsetdp._page.document import render
 from subsetdp._page.target import page_file
 from subsetdp._parts.recipes import Statistic
-from subsetdp._run.opening import find_engine
 from subsetdp.cli import options, output
-from subsetdp.cli.keys import match_keys
-from subsetdp.cli.progress import progress_bar
-from subsetdp.cli.reading import read_options, reading_flags
-from subsetdp.files import open_table
+from subsetdp.cli.reading import reading_flags
+from subsetdp.cli.running import run_on_file
 
 _QUERY_FLAGS = ("epsilon", "bounds", "resolution", "method")
 _TABLE_FLAGS = ("delta", "unit", "per_unit", "max_rows", "max_groups", "weights")
@@ -35,30 +28,9 @@ def _release(
     query = sdp.Query(
         statistic, column, keys=options.combined_keys(flags["keys"], len(by)), **settings
     )
-    reading = read_options(flags)
-    if flags["engine"] is not None:
-        find_engine(None, flags["engine"])
     page = flags["html"]
     save = None if page is None else page_file(page, [flags["file"], flags["ledger"]])
-    ledger = None if flags["ledger"] is None else sdp.Ledger(flags["ledger"])
-    if ledger is not None:
-        ledger.check(query.cost)
-    with (
-        progress_bar("reading", shown=flags["progress"]) as progress,
-        open_table(
-            flags["file"],
-            values=dict.fromkeys(columns if column is None else [column]),
-            labels=by,
-            unit=flags["unit"],
-            options=reading,
-        ) as table,
-    ):
-        progress.task = "estimating"
-        if flags["keys"] and table.pinned:
-            lists = flags["keys"] if len(by) > 1 else [query.keys]
-            matched = [match_keys(keys, table, name) for keys, name in zip(lists, by, strict=True)]
-            query = attrs.evolve(query, keys=options.combined_keys(matched, len(by)))
-        results = query.run(table, accountant=ledger, seed=flags["seed"], engine=flags["engine"])
+    results = run_on_file(query, flags, columns if column is None else [column])
     if flags["as_json"]:
         output.print_json(results, flags["confidence"], by, single=not (several or by))
     elif flags["as_csv"]:

@@ -20,6 +20,7 @@ from subsetdp._page.document import render
 from subsetdp._page.figures import attributed
 from subsetdp._page.target import page_file
 from subsetdp._parts.both import bars_of
+from subsetdp._parts.display import SEEDED
 from subsetdp.cli import options, output
 from subsetdp.cli.keys import match_keys
 from subsetdp.cli.progress import progress_bar
@@ -128,7 +129,7 @@ def _print_table(found: Answer, confidence: float) -> None:
     lines += ["" if rows else "No group was large enough, or met the conditions."]
     lines += [f"Spent {found.plan.query.cost}."]
     lines += attributed((release.statistic, note) for release in releases for note in release.notes)
-    lines += [f"Warning: {output._SEEDED}"] * any(release.seeded for release in releases)
+    lines += [f"Warning: {SEEDED}"] * any(release.seeded for release in releases)
     lines += [f"Warning [{mark}]: {text}" for mark, text in enumerate(warnings, 1)]
     output.echo_lines(lines)
 

@@ -4,7 +4,13 @@ from collections.abc import Callable
 
 import subsetdp as sdp
 from subsetdp.authoring import Context, Statistic
-from subsetdp_extras.properties import ExpectedShortfall, Expectile, PovertyGap, TrimmedMean
+from subsetdp_extras.properties import (
+    ExpectedShortfall,
+    Expectile,
+    GeometricMean,
+    PovertyGap,
+    TrimmedMean,
+)
 from subsetdp_extras.ratio import SizeBiasedMean
 from subsetdp_extras.subsample import SubsampleAggregate
 
@@ -16,6 +22,7 @@ def subsetdp_properties() -> dict[str, Callable[..., sdp.Property]]:
         "expectile": Expectile,
         "trimmed-mean": TrimmedMean,
         "expected-shortfall": ExpectedShortfall,
+        "geometric-mean": GeometricMean,
         "poverty-gap": PovertyGap,
     }
 

@@ -98,6 +98,6 @@ def _split(rows: Floats, blocks: int) -> list[Floats]:
 
 def _answer(prop: sdp.Property, block: Floats) -> float:
     try:
-        return float(prop.evaluate(block))
+        return prop(block)
     except Exception:  # An error that reached the caller would reveal the block.
         return math.nan
