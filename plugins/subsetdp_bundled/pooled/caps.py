@@ -12,6 +12,7 @@ import numpy as np
 
 from subsetdp.authoring import (
     Choice,
+    Column,
     Context,
     Floats,
     Independent,
@@ -159,11 +160,12 @@ class _Ladder:
     spare: float
     epsilon: float
     count: float
+    least: float = _EASING[-1][1]
 
     @property
     def power(self) -> float:
         wanted = np.clip(_POWER_A_NAT * self.spare * self.epsilon, *_POWERS)
-        return float(max(min(wanted, self.count * self.epsilon / _AFFORDED), _EASING[-1][1]))
+        return float(max(min(wanted, self.count * self.epsilon / _AFFORDED), self.least))
 
     def points(self) -> Floats:
         with np.errstate(over="ignore"):
@@ -264,16 +266,22 @@ class Ends(TableMechanism):
     Attributes:
         factor: See `spared`. It holds for each end.
         all_values: Whether a person keeps all the values that their cap allows, or one.
+        power: The least by which the prior falls, however few the persons.
     """
 
     factor: float = 1.0
     all_values: bool = False
+    power: float = _EASING[-1][1]
     needs = ("count", "centre", "scale")
     gives = ("low", "high", "low excess", "high excess")
 
     def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
         """Weigh each end's candidates by the persons beyond them."""
-        ladder, values = self._ladder(epsilon, context), pool.values(self._most(context))
+        return self.law_of(pool.values(self._most(context)), epsilon, context)
+
+    def law_of(self, values: Column, epsilon: Fraction, context: Context) -> Law:
+        """Give the law for the values that persons keep."""
+        ladder = self._ladder(epsilon, context)
         epsilon /= self._most(context)
         (lows, low_masses), (highs, high_masses) = (_ends(ladder, s, context) for s in (-1, 1))
         below, at_most = values.ranks(np.concatenate([lows, highs]))
@@ -303,7 +311,7 @@ class Ends(TableMechanism):
         most = self._most(context)
         each = min(values_level(context), most)
         spare = spared(self.factor, context) * each
-        return _Ladder(level, spare, float(epsilon / most), persons(context) * each / 2)
+        return _Ladder(level, spare, float(epsilon / most), persons(context) * each / 2, self.power)
 
     def _most(self, context: Context) -> int:
         return int(values_cap(context)) if self.all_values and not single(context) else 1

@@ -23,16 +23,17 @@ from subsetdp.authoring import (
     Statistic,
     from_ordinal,
 )
-from subsetdp_bundled.auto.centre import centre_stages
-from subsetdp_bundled.auto.quantile import counting_stages, quantile_law
-from subsetdp_bundled.pooled.caps import centres_of
+from subsetdp_bundled.auto.quantile import quantile_law
+from subsetdp_bundled.pooled.caps import Ends, centres_of
 from subsetdp_bundled.pooled.sizing import group_strengths, single, strength, values_level
 from subsetdp_bundled.pooled.tilted import table_measure
 
 # Persons times epsilon, in one group.
 LARGE = 1500  # From here a group's own search costs it little.
-MEDIUM = 80  # From here it can find its own centre and scale, starting from the table's.
-_CENTRE_NATS, _SPREAD_NATS = 24, 14
+MEDIUM = 60  # From here it can find its own centre and scale, starting from the table's.
+_CENTRE_NATS, _SPREAD_NATS = 20, 12
+_RADII_FROM = 400  # From here it has the rows to push against a wider prior.
+_OWN_ENDS, _OWN_POWER = Fraction(3, 20), 3.0  # Of a medium group's epsilon; and see `Ends`.
 _FEW_LEFT = 600  # With less in all the small groups, they take the whole table's interval.
 
 _OCTAVES = np.arange(-60, 60.0)
@@ -97,6 +98,30 @@ class _ScaleAsValue(OwnScale):
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         outputs = super().interpret(draw, epsilon, context)
         return {**outputs, "value": outputs["scale"]}
+
+
+@attrs.frozen
+class OwnEnds(sdp.Mechanism):
+    """Release a medium group's interval, closer to its scale than `Radii` would.
+
+    Privacy: that of `Ends`, with each row a person.
+    """
+
+    needs = Ends.needs
+    gives = ("low", "high", "clipped_below", "clipped_above")
+
+    def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
+        """Give the law of `Ends`."""
+        return Ends(power=_OWN_POWER).law_of(column.clip(*context.limits), epsilon, context)
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Give the ends, and what lies beyond each in units of its radius."""
+        found = Ends(power=_OWN_POWER).interpret(draw, epsilon, context)
+        outputs = {end: found[end] for end in ("low", "high")}
+        for end, name in (("low", "clipped_below"), ("high", "clipped_above")):
+            radius = max(abs(found[end] - context.noisy["centre"]), context.noisy["scale"])
+            outputs[name] = found[f"{end} excess"][0] * (found[f"{end} excess"][1] / radius)
+        return outputs
 
 
 def in_group(epsilon: Fraction, context: Context, **given: Any) -> Context:
@@ -179,12 +204,12 @@ def own_parts(
     rows = size * float(epsilon)
     if rows >= LARGE:
         return statistic.parts(in_group(epsilon, context), method)
-    replaced = {stage.name for stage in (*counting_stages(), *centre_stages())}
 
     def stages(own: Context) -> list[sdp.Stage]:
         default = method.stages(own)
-        if not any(stage.name == "radii" for stage in default):
+        if "radii" not in (names := [stage.name for stage in default]):
             return default
+        radii = names.index("radii")
         parts = [
             min(Fraction(math.ceil(nats * 1000 / rows), 1000), Fraction(1, 5))
             for nats in (_CENTRE_NATS, _SPREAD_NATS)
@@ -192,7 +217,12 @@ def own_parts(
         return [
             sdp.Stage("own centre", OwnCentre(), parts[0]),
             sdp.Stage("own scale", OwnScale(), parts[1]),
-            *(s for s in default if s.name not in replaced and not s.name.startswith("scale")),
+            *(
+                [sdp.Stage("own ends", OwnEnds(), _OWN_ENDS)]
+                if rows < _RADII_FROM
+                else [default[radii]]
+            ),
+            *default[radii + 1 :],
         ]
 
     given = in_group(epsilon, context, **_start(context), count=size, untied=size, tied=False)

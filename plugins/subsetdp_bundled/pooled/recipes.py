@@ -52,6 +52,7 @@ CENTRE_NATS = 18  # As for `per_person`.
 DOUBTFUL = 250  # Persons times epsilon. The first count's noise is 50.
 CHECKS_FROM = 600  # The same. With fewer, checks and refinements cost more than they save.
 SURVEY_FROM = 1500  # Persons times epsilon. From here some group may be large.
+SURVEY_GROUPS_FROM = 150  # The same, in an average group. From here unlike ones can go alone.
 TWO_ROUNDS_FROM = 250  # The same, in an average group.
 GAUSSIAN_FROM = 8  # Groups. With fewer, Laplace noise is always less.
 
@@ -118,6 +119,9 @@ def _locating(when: When = always, scaled: When = always) -> list[sdp.Stage]:
         if stage.name == "centre":
             refine = per_person(CENTRE_NATS, 0.005, 0.1, lambda c: c.noisy.get("centre") != 0)
             stage = attrs.evolve(stage, share=refine)
+        elif stage.name == "crowd's centre":  # A crowd of flags has its centre already.
+            unsettled = only(lambda c: c.noisy.get("centre") not in MARKS, stage.share)
+            stage = attrs.evolve(stage, share=unsettled)
         elif stage.name == "sides":
             stage = attrs.evolve(
                 stage, share=only(lambda c: strength(c) >= CHECKS_FROM, stage.share)
@@ -128,7 +132,7 @@ def _locating(when: When = always, scaled: When = always) -> list[sdp.Stage]:
 
 
 def _worth_surveying(context: Context) -> bool:
-    large = strength(context) >= SURVEY_FROM or group_strength(context) >= own.MEDIUM
+    large = strength(context) >= SURVEY_FROM or group_strength(context) >= SURVEY_GROUPS_FROM
     return large and context.layout.groups > 1
 
 
@@ -162,7 +166,7 @@ def _some_unlike(context: Context) -> bool:
 
 
 def _own_scales(*, centred: bool) -> sdp.Stage:
-    sized = share("38/group", own.scales_share, 0.01, 0.2, lambda c: bool(own.unlike(c)))
+    sized = share("32/group", own.scales_share, 0.01, 0.2, lambda c: bool(own.unlike(c)))
     return sdp.Stage("own scales", own.OwnScales(centred), sized)
 
 

@@ -26,6 +26,7 @@ from subsetdp_bundled.pooled.sizing import When, always, only
 # How much knowing a person's group must tell of their bin to call groups unlike, from 0 to 1. Its
 # own search costs a small group more, so that must differ more.
 _DIFFERS, _DIFFERS_AT = (0.5, 0.16), (150, 700)
+_MANY, _LEAST_TRUST = 5, 0.3  # Groups, to judge their sizes' spread; and the most to shrink it by.
 _SKEWING = 0.25  # With this part of the persons in unlike groups, the table speaks for no group.
 
 
@@ -159,7 +160,11 @@ class Sizes(TableMechanism):
         return DiscreteLaplace(pool.each(Column.count), 1 / epsilon)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
-        """Weigh the two by their precision."""
+        """Weigh the two by their precision. Sizes that differ little more than noise move closer."""
         old, new = context.noisy["size noise"] ** -2, float(epsilon) ** 2 / 2
         sizes = (np.array(context.noisy["sizes"]) * old + np.array(draw, float) * new) / (old + new)
-        return {"sizes": PerGroup(sizes.tolist()), "size noise": (old + new) ** -0.5}
+        noise = (old + new) ** -0.5
+        spread = max(float(sizes.std()), noise)
+        trust = max(1 - (noise / spread) ** 2, _LEAST_TRUST) if len(sizes) > _MANY else 1
+        sizes = sizes.mean() + trust * (sizes - sizes.mean())
+        return {"sizes": PerGroup(sizes.tolist()), "size noise": noise * math.sqrt(trust)}
