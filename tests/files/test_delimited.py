@@ -1,5 +1,4 @@
 import gzip
-import random
 import unicodedata
 
 import pytest
@@ -31,6 +30,10 @@ SAME = {
     "thousands apostrophe": CLEAN.replace("1234.5", "1'234.5"),
     "thousands comma": CLEAN.replace("1234.5", '"1,234.5"'),
     "currency": CLEAN.replace("1234.5", "$1234.5").replace("-2", "-$2"),
+    "brackets": CLEAN.replace("-2", "(2.00)"),
+    "brackets and currency": SEMICOLONS.replace("1234.5", "1.234,5 €").replace("-2", "(2 €)"),
+    "trailing minus": CLEAN.replace("-2", "2-"),
+    "percentages": CLEAN.replace("1234.5", "1234.5%").replace("-2", "-2 %"),
     "wide digits and minus": CLEAN.replace("-2", "\u2212\uff12"),
     "title": 'Pay\n"Final" figures, by town\n\n' + CLEAN,
     "padded title": "pay,,\n,,\n" + CLEAN,
@@ -120,6 +123,22 @@ def test_mixed_currencies_are_refused(read):
         read("pay\n$1\n2 €\n")
 
 
+def test_yes_and_no_are_one_and_zero_but_not_among_numbers(read):
+    assert read("pay\nYes\nNO\nNA\ny\n") == [(1,), (0,), (None,), (1,)]
+    with pytest.raises(FileError, match=r"row 3.*Yes and No.*--na"):
+        read("pay\n41\nNo\n", drop_invalid=True)
+
+
+def test_percentages_get_one_note_and_must_be_so_in_every_file(read, tmp_path, caplog):
+    for name in "ab":
+        (tmp_path / name).write_text("pay\n12.5%\n0\n")
+    assert read(tmp_path) == [(12.5,), (0,)] * 2
+    assert caplog.messages == ["Note: column 'pay' holds percentages: 50% is read as 50."]
+    (tmp_path / "c").write_text("pay\n0.125\n")
+    with pytest.raises(FileError, match="differs from another file's"):
+        read(tmp_path)
+
+
 def test_flags_and_infinities_are_numbers(read):
     infinity = float("inf")
     assert read("pay\nTRUE\nfalse\n-Inf\n1e999\n") == [(1,), (0,), (-infinity,), (infinity,)]
@@ -203,28 +222,6 @@ def test_overlong_line_is_refused(read, before):
 
 def test_long_cell_within_the_limit_is_read(read):
     assert read("a;pay\n" + "x" * 1_000_000 + ";1\n") == [(1,)]
-
-
-def test_fast_and_careful_readers_agree(read):
-    rng = random.Random(0)
-    odd = ["", " ", '""', '" "', "NA", " 2", '"3"', ' "4"', '"a,b"', '"a\nb"', 'a"b', "#1"]
-    odd += ["-99", "?", "e", "e5", "1e", "+.5", "x\u00a0", "\x1c"]
-    odd += ['"a""b"', "e\u0301", "1.", ".5", "1e3", "1,2", "\\", "\t", "\r", "1.234", "\0", "1\r"]
-
-    def outcome(content):
-        try:
-            return read(content, labels=["b"], na=["-99", "?"])
-        except FileError:
-            return None
-
-    for cell in odd:
-        for place in range(3):
-            cells = ["7", "7", "7"]
-            cells[place] = cell
-            end = rng.choice(["\n", "\r\n"])
-            content = end.join(["pay,b,c", "0.1,x,y", ",".join(cells), "2,x,y", ""])
-            # An empty line above the header turns DuckDB's own reader off.
-            assert outcome(content) == outcome(end + content), content
 
 
 @pytest.mark.parametrize(

@@ -40,8 +40,12 @@ def test_json_lines_may_vary_in_keys_and_types(read):
     ("content", "message"),
     [
         ('{"pay": 1}\n{"pay": 2},\n', "row 2.*not one JSON object"),
-        ('[{"pay": 1}]', "JSON array"),
-        ('{"pay": [1]}', "row 1.*a list"),
+        ('[{"pay": 1}, 2]', "row 2.*not one JSON object"),
+        ('[{"pay": 1}, {"pay": secret', "array is damaged near record"),
+        ('{\n"data": [{"pay": 1}]}', "orient='records'"),
+        ('{"pay": [1], "id": 1}', "row 1.*a list"),
+        ('{"pay": {"0": 1, "1": 2}}', "whole table"),
+        ('[{"pay": 1, "town": "Köln"}]'.encode("cp1252"), "--encoding"),
         ('{"wage": 1}', "no column 'pay'.*'wage'"),
     ],
 )

@@ -3,7 +3,10 @@
 import csv
 import json
 import tempfile
+import zipfile
 from pathlib import Path
+from urllib.parse import quote
+from xml.sax.saxutils import quoteattr
 
 import duckdb
 import openpyxl
@@ -11,10 +14,14 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pyreadstat
+import xlwt
+from pyarrow import feather
 
 ONE = {"parts": 1}
 # Text formats have no types, so they are given the cells that have one obvious spelling.
 TEXT = {"types": ["text", "integer", "long", "date"]}
+SURVEY = {"types": ["text", "integer"], "odd_names": False}
 
 
 def lists(parts, folder):
@@ -80,7 +87,81 @@ def write_xlsx(part, path):
     book.save(path)
 
 
+def write_json(part, path):
+    path.write_text(json.dumps(records(part), default=str, indent=1))
+
+
+def write_zip(part, path):
+    write_csv(part, path)
+    text = path.read_bytes()
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("data/part.csv", text)
+
+
+def write_ods(part, path):
+    def cell(content):
+        if isinstance(content, int):
+            return f'<table:table-cell office:value-type="float" office:value="{content}"/>'
+        text = quoteattr(content or "")
+        return f'<table:table-cell office:value-type="string" office:string-value={text}/>'
+
+    body = "".join(
+        f"<table:table-row>{''.join(map(cell, r))}</table:table-row>" for r in rows(part)
+    )
+    spaces = (
+        f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table")
+    )
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {' '.join(spaces)}><office:body><office:spreadsheet>"
+            f'<table:table table:name="a">{body}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+
+
+def write_xls(part, path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("a")
+    for number, row in enumerate(rows(part)):
+        for index, cell in enumerate(row):
+            sheet.write(number, index, cell)
+    book.save(path)
+
+
+def survey(writer):
+    def write(part, path):
+        getattr(pyreadstat, writer)(arrow([part]).to_pandas(), str(path))
+
+    return files(write)
+
+
+def partitioned(parts, folder):
+    """Move a column into the names of folders."""
+    name = next(name for name in parts[0] if name in ("town", "G", "it's"))
+    folder = Path(tempfile.mkdtemp(dir=folder))
+    for number, table in enumerate(map(pa.table, parts)):
+        keys = table[name].to_pylist()
+        for key in set(keys):
+            text = "__HIVE_DEFAULT_PARTITION__" if key is None else quote(str(key), safe="")
+            (inner := folder / f"{quote(name)}={text}").mkdir(exist_ok=True)
+            chosen = table.filter(pa.array([other == key for other in keys])).drop_columns(name)
+            pq.write_table(chosen, inner / f"{number}.parquet")
+    return folder
+
+
 ROUTES = {
+    "json": (files(write_json), TEXT),
+    "zip": (files(write_zip), TEXT),
+    "feather": (files(lambda part, path: feather.write_feather(arrow([part]), path)), {}),
+    "partitioned": (partitioned, TEXT | ONE),
+    "ods": (files(write_ods), {"types": ["text", "integer"]}),
+    "xls": (files(write_xls), {"types": ["text", "integer", "boolean"]}),
+    "stata": (survey("write_dta"), SURVEY),
+    "spss": (survey("write_sav"), SURVEY),
+    "sas": (survey("write_xport"), SURVEY),
     "lists": (lists, {}),
     "arrow": (arrow, ONE),
     "polars": (lambda parts, folder: pl.from_arrow(arrow(parts)).lazy(), ONE),

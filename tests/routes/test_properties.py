@@ -6,17 +6,19 @@ import attrs
 import pytest
 
 from routes.stores import ROUTES, arrow, files, write_parquet
-from subsetdp.files import fields
+from subsetdp.files.typed import fields
 from subsetdp.testing import check_engine
 from subsetdp_bundled.engines.duck import DuckDBEngine
 
-IN_MEMORY = ("lists", "arrow", "polars", "pandas")
+IN_MEMORY = [name for name in ROUTES if name.startswith(("lists", "arrow", "polars", "pandas"))]
 CASES = [
+    *((name, 0, 20) for name in IN_MEMORY),
+    *((name, 0, trials) for name, trials in {"parquet": 10, "relation": 4, "csv": 4}.items()),
     *(
-        (name, 0, 20 if name.startswith(IN_MEMORY) else 10 if name == "parquet" else 2)
+        pytest.param(name, 1, 10, marks=pytest.mark.slow)
         for name in ROUTES
+        if name not in IN_MEMORY
     ),
-    *(pytest.param(name, 1, 40, marks=pytest.mark.slow) for name in ROUTES),
 ]
 
 

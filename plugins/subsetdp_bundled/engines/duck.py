@@ -9,7 +9,7 @@ from typing import Any
 
 from subsetdp.authoring import Grouping, GroupingEngine, Groups, Rows
 from subsetdp.files import Table
-from subsetdp_bundled.engines.duck_store import DuckColumn, DuckStore
+from subsetdp_bundled.engines.duck_store import DuckStore
 from subsetdp_bundled.engines.groups import grouped
 from subsetdp_bundled.engines.rows import StoredRows
 from subsetdp_bundled.engines.sources import FILES, Opened, Wanted, Watch, open_files
@@ -27,7 +27,7 @@ class DuckDBEngine(GroupingEngine):
         """Open a column. It need not be named if a relation or an open table has only one."""
         wanted = Wanted.one(column, list(data.columns) if _has_columns(data) else ())
         with _open(data, wanted) as opened:
-            store = DuckColumn(opened.table.connection, opened.rows, Watch(opened.table).check)
+            store = DuckStore(opened.table.connection, opened.rows, Watch(opened.table).check)
             yield StoredRows(store.ask, store.room)
 
     @contextlib.contextmanager

@@ -192,9 +192,6 @@ class DuckStore(Store):
                 self._check()
 
 
-DuckColumn = DuckStore
-
-
 def _text(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 

@@ -12,7 +12,13 @@ from subsetdp.files import ReadOptions
 
 def read_options(flags: Mapping[str, Any]) -> ReadOptions:
     """Gather the values of the `reading_flags`."""
-    return ReadOptions(**{name: flags[name] for name in attrs.fields_dict(ReadOptions)})
+    options = {name: flags[name] for name in attrs.fields_dict(ReadOptions)}
+    if options["loose_keys"] and not flags.get("keys"):
+        raise click.UsageError("--loose-keys matches rows to a list. Give it with --keys.")
+    if options["loose_keys"] is not None:
+        lists = flags["keys"] if options["loose_keys"] else ()
+        options["loose_keys"] = [key for keys in lists for key in keys]
+    return ReadOptions(**options)
 
 
 reading_flags = together(
@@ -27,4 +33,9 @@ reading_flags = together(
     click.option("--sheet", metavar="NAME", help="The worksheet to read."),
     click.option("--na", multiple=True, metavar="TEXT", help="Another spelling of 'missing'."),
     click.option("--drop-invalid", is_flag=True, help="Treat what is not a number as missing."),
+    click.option("--member", metavar="NAME", help="The file to read in a zip of several."),
+    click.option("--codes", is_flag=True, help="Group by codes, not by their value labels."),
+    click.option(
+        "--loose-keys/--exact-keys", default=None, help="Whether 'South.' counts as the key south."
+    ),
 )

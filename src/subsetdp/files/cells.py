@@ -1,49 +1,34 @@
 """Turn cells into numbers and labels."""
 
+import enum
 import re
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from decimal import Decimal
 
 from subsetdp._data.labels import Spelling, as_person, label_of, tidy
+from subsetdp.files import notation
+from subsetdp.files.locate.sources import Source
 from subsetdp.files.request import Request, Role
-from subsetdp.files.sources import Source
-from subsetdp.files.text import ENCODING_ADVICE, is_garbled
+from subsetdp.files.text.decoding import ENCODING_ADVICE, is_garbled
 
 _MISSING = re.compile(Spelling.MISSING)
-_WORDS = {"true": "1", "false": "0"} | {
-    sign + word: sign + "inf" for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
-}
 _SPACES = dict.fromkeys(map(ord, Spelling.SPACES), " ")
 # Full-width forms, the minus sign and the Swiss apostrophe. NFKC would also turn 10² into 102.
 _TO_ASCII = (
     {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | {0x2212: "-", 0x2019: "'"} | _SPACES
 )
-_CURRENCY = re.compile(r"([+-]?)([$€£¥₹]) ?(.+)|()(.+?) ?([$€£¥₹])")
+_SYMBOL = re.compile(f"[{notation.CURRENCIES}%]")
+_HARMLESS = re.compile(f"^-| (?=[{notation.CURRENCIES}%]$)")
 _WHOLE = re.compile(r"-?[0-9]+")
 
 
-def _notation(decimal: str, thousands: str) -> re.Pattern[str]:
-    marks = re.escape(thousands) + " '"
-    grouped = rf"[1-9][0-9]{{0,2}}(?P<mark>[{marks}])[0-9]{{3}}(?:(?P=mark)[0-9]{{3}})*"
-    lakhs = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" if thousands == "," else ""
-    return re.compile(
-        rf"(?P<sign>[+-]?)(?={re.escape(decimal)}?[0-9])(?P<whole>[0-9]*|{grouped}{lakhs})"
-        rf"(?:{re.escape(decimal)}(?P<fraction>[0-9]*))?(?P<exponent>[eE][+-]?[0-9]+)?"
-    )
+class Kind(enum.Enum):
+    """What a column of numbers holds. Mixed, they would be on different scales."""
 
-
-_NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}
-_GROUPING = str.maketrans("", "", ",. '")
-
-
-def _read(text: str, decimal: str) -> str | None:
-    """Rewrite a number that has this decimal mark in plain notation, if it is one."""
-    match = _NOTATIONS[decimal].fullmatch(text)
-    if match is None:
-        return None
-    whole = match["whole"].translate(_GROUPING) or "0"
-    return f"{match['sign']}{whole}.{match['fraction'] or 0}{match['exponent'] or ''}"
+    PLAIN = "plain numbers"
+    PERCENT = "percentages"
+    ANSWER = "Yes and No"
 
 
 def missing_spellings(request: Request) -> frozenset[str]:
@@ -53,10 +38,11 @@ def missing_spellings(request: Request) -> frozenset[str]:
 
 def has_decimal_comma(rows: Iterable[tuple[int, Sequence[object]]]) -> bool:
     """Say whether some cell, in any column, is a number only if its comma is a decimal mark."""
-    texts = (
-        cell.strip().translate(_SPACES) for _, row in rows for cell in row if isinstance(cell, str)
+    texts = (cell.strip() for _, row in rows for cell in row if isinstance(cell, str))
+    undress = notation.undress
+    return any(
+        "," in text and undress(text, ",", "") and not undress(text, ".", "") for text in texts
     )
-    return any(_read(text, ",") and not _read(text, ".") for text in texts)
 
 
 class Numbers:
@@ -64,14 +50,20 @@ class Numbers:
 
     A row can settle a doubt or cause a refusal, but it never changes how the rest
     of an accepted file is read. Otherwise one person could move everyone's values.
+
+    Attributes:
+        kind: What the cells so far are.
+        symbol: Their currency sign or %, if any.
+        seen: Their characters, but for a leading minus and the space before a final symbol.
     """
 
     def __init__(self, source: Source, name: str, request: Request, *, comma_country: bool):
         """Start a column. In a `comma_country` file, 1.234 alone is not taken as a decimal."""
         self._source, self._name, self._options = source, name, request.options
-        self._comma_country = comma_country
+        self._request, self._comma_country = request, comma_country
         self._missing = missing_spellings(request)
-        self._currency: str | None = None
+        self.kind: Kind | None = None
+        self.symbol, self.seen = "", set[str]()
         # The first row that needs each decimal mark, and the first where it could group thousands.
         self._needs: dict[str, int] = {}
         self._doubts: dict[str, int] = {}
@@ -91,11 +83,43 @@ class Numbers:
         spelt = (label_of(cell) or "") if isinstance(cell, float | Decimal) else lowered
         if {lowered, spelt} & self._missing or _MISSING.fullmatch(text):
             return "", ""
-        if lowered in _WORDS:
-            return _WORDS[lowered], _WORDS[lowered]
+        if lowered in notation.WORDS:
+            return notation.WORDS[lowered], notation.WORDS[lowered]
+        if lowered in notation.ANSWERS:
+            self._require(Kind.ANSWER, row)
+            return notation.ANSWERS[lowered], notation.ANSWERS[lowered]
         if not isinstance(cell, str) or _WHOLE.fullmatch(text):
+            if spelt != "0":
+                self._require(Kind.PLAIN, row)
             return text, text
+        self.seen.update(_HARMLESS.sub("", cell.strip()))
         return self._read_text(text, row)
+
+    def likely_marks(self) -> list[str]:
+        """List the decimal marks that the rest of the column may turn out to have."""
+        if self._options.decimal or self._needs:
+            return [self._options.decimal or next(iter(self._needs))]
+        return [",", "."] if self._comma_country else [".", ","]
+
+    def open_doubts(self, mark: str) -> str:
+        """Give the marks that, before three digits, could yet have the column refused."""
+        if self._options.decimal or "." in self._needs:
+            return ""
+        if self._needs:
+            return "."
+        return "," if mark == "." and not self._comma_country else ".,"
+
+    def finish(self) -> None:
+        """Hold an accepted column to the scale of the other files, and note what it is."""
+        scales = self._request.scales.setdefault(self._name, set())
+        scales |= {self.kind or "", self.symbol} - {""}
+        if len(scales & set(Kind)) > 1 or len(scales - set(Kind)) > 1:
+            raise self._source.error(
+                f"column {self._name!r} differs from another file's in its currency, or in "
+                "holding percentages or Yes and No. Write all in one way."
+            )
+        if self.kind is Kind.PERCENT:
+            self._request.note(f"column {self._name!r} holds percentages: 50% is read as 50.")
 
     def decimal_mark(self) -> str:
         """Decide, once every cell is read."""
@@ -115,30 +139,35 @@ class Numbers:
         return next(iter(self._needs), ".")
 
     def _read_text(self, text: str, row: int) -> tuple[str, str]:
-        symbol = None
-        if money := _CURRENCY.fullmatch(text):
-            symbol, text = (money[2], money[1] + money[3]) if money[2] else (money[6], money[5])
-        if self._options.decimal:
-            point = comma = _read(text, self._options.decimal)
-        else:
-            point, comma = _read(text, "."), _read(text, ",")
+        symbol = found[0] if (found := _SYMBOL.search(text)) else ""
+        point, comma = (notation.undress(text, self._options.decimal or m, symbol) for m in ".,")
         if point is None and comma is None:
             if is_garbled(text):
                 raise self._source.error(f"the text does not decode. {ENCODING_ADVICE}", row)
             mark = self._options.decimal
             suffix = f" with the decimal mark {mark!r}" if mark else ""
             return self._invalid(f"text that is not a number{suffix}.", row)
-        if symbol:
-            self._currency = self._currency or symbol
-            if symbol != self._currency:
-                raise self._source.error(
-                    f"column {self._name!r} mixes currencies. Convert them to one.", row
-                )
+        self._require(Kind.PERCENT if symbol == "%" else Kind.PLAIN, row)
+        self.symbol = self.symbol or symbol
+        if symbol not in ("", self.symbol):
+            raise self._source.error(
+                f"column {self._name!r} mixes currencies. Convert them to one.", row
+            )
         if point is None or comma is None:
             self._needs.setdefault("." if comma is None else ",", row)
         elif point != comma:
             self._doubts.setdefault("." if "." in text else ",", row)
         return point or "", comma or ""
+
+    def _require(self, kind: Kind, row: int) -> None:
+        self.kind = self.kind or kind
+        if kind is not self.kind:
+            raise self._source.error(
+                f"column {self._name!r} has a cell that is not a number like those above it: it "
+                f"mixes {self.kind.value} with {kind.value}. Write all in one way, or pass what "
+                "means 'missing' to --na.",
+                row,
+            )
 
     def _invalid(self, found: str, row: int) -> tuple[str, str]:
         if self._options.drop_invalid:

@@ -7,17 +7,17 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import attrs
 
+from subsetdp.files.locate.sources import Source
 from subsetdp.files.names import fold, no_such_column, positions
 from subsetdp.files.request import Request
-from subsetdp.files.sources import Source
 
 # A row's number in its file, from 1, and its cells.
 Row = tuple[int, Sequence[object]]
 
 HEADER_SEARCH_ROWS = 100
 
-TOTAL_WORDS = "(?:grand |sub)?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計"
-_TOTAL = re.compile(rf"(?:{TOTAL_WORDS}) ?:?", re.IGNORECASE)
+_TOTAL_WORDS = "(?:grand |sub)?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計"
+_TOTAL = re.compile(rf"(?:{_TOTAL_WORDS}) ?:?", re.IGNORECASE)
 _NUMERAL = re.compile(r"\W*\d[\d\W]*(?:[eE][+-]?\d+)?")
 _PROSE = re.compile(r"[^\W\d] [^\W\d]")
 _YEAR = re.compile(r"(?:19|20)\d\d")
@@ -79,7 +79,8 @@ def _rival(top: Sequence[Row], header: int, request: Request) -> int | None:
     # Prose is no number, so a file with a subtitle among its values would be refused.
     numbers = request.values and not request.options.drop_invalid
     subtitled = numbers and any(_PROSE.search(text) for row in between for text in _texts(row))
-    return first if between and not subtitled else None
+    narrow = {filled(cells) for number, cells in rows if number > header} == {1}
+    return first if first < header and (between or narrow) and not subtitled else None
 
 
 def _matches(rows: Iterable[Row], request: Request) -> Iterator[Row]:
@@ -134,12 +135,17 @@ def data_rows(
             if len(held) > (footer or 0):
                 last = held.popleft()
                 yield last
-    if footer is None and any(_TOTAL.fullmatch(cell.strip()) for cell in _texts(last[1])):
+    if footer is None and has_totals(last[1]):
         raise source.error(
             "the last row looks like a row of totals. Pass --footer-rows 1 to leave it out, "
             "or --footer-rows 0 if it is data.",
             last[0],
         )
+
+
+def has_totals(cells: Sequence[object]) -> bool:
+    """Say whether a row is labelled as one of totals."""
+    return any(_TOTAL.fullmatch(cell.strip()) for cell in _texts(cells))
 
 
 def _looks_like_data(cells: Sequence[str]) -> bool:

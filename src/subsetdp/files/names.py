@@ -5,9 +5,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from subsetdp.files.locate.sources import Source
 from subsetdp.files.request import FileError, Request
-from subsetdp.files.sources import Source
-from subsetdp.files.text import ENCODING_ADVICE, is_garbled
+from subsetdp.files.text.decoding import ENCODING_ADVICE, is_garbled
 
 _LISTED = 50
 

@@ -2,10 +2,13 @@
 
 import enum
 import io
+import logging
 from collections.abc import Iterable
 from typing import Any
 
 import attrs
+
+from subsetdp._data.labels import tidy
 
 
 class FileError(ValueError):
@@ -18,6 +21,10 @@ def as_texts(texts: str | Iterable[str]) -> tuple[str, ...]:
     if not all(isinstance(item, str) for item in items):
         raise TypeError(f"Expected a string or a list of strings, not {texts!r}.")
     return items
+
+
+def _as_keys(keys: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    return None if keys is None else tuple(map(tidy, as_texts(keys)))
 
 
 def _check_encoding(_: object, __: object, encoding: str | None) -> None:
@@ -68,6 +75,10 @@ class ReadOptions:
         sheet: The name of the worksheet to read.
         na: More spellings of a missing value.
         drop_invalid: Treat a value that is not a number as missing, not as an error.
+        member: The file to read in a zip of several.
+        codes: Take a Stata or SPSS file's codes as keys, not their value labels.
+        loose_keys: The keys to which a label is changed if it differs only in case, accents,
+            punctuation or a final .0. The flag passes those of --keys.
     """
 
     encoding: str | None = attrs.field(default=None, validator=_check_encoding)
@@ -81,6 +92,9 @@ class ReadOptions:
     sheet: str | None = None
     na: tuple[str, ...] = attrs.field(default=(), converter=as_texts)
     drop_invalid: bool = False
+    member: str | None = None
+    codes: bool = False
+    loose_keys: tuple[str, ...] | None = attrs.field(default=None, converter=_as_keys)
 
 
 class Role(enum.Enum):
@@ -99,11 +113,20 @@ class Request:
         columns: Each one's name and role.
         options: Answers to what the file leaves ambiguous.
         matches: For each name, the spellings taken for it so far, and those passed over.
+        scales: For each column of values, the kinds of number and the symbols so far.
     """
 
     columns: tuple[tuple[str, Role], ...]
     options: ReadOptions
     matches: dict[str, tuple[set[str], set[str]]] = attrs.field(factory=dict, eq=False)
+    scales: dict[str, set[object]] = attrs.field(factory=dict, eq=False)
+    _notes: set[str] = attrs.field(factory=set, eq=False)
+
+    def note(self, text: str) -> None:
+        """Tell the data holder, once, how a file was read. No release may depend on that."""
+        if text not in self._notes:
+            self._notes.add(text)
+            logging.getLogger("subsetdp").warning("Note: %s", text)
 
     @property
     def names(self) -> tuple[str, ...]:

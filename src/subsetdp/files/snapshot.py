@@ -1,29 +1,33 @@
 """Parse a file once into a private Parquet snapshot, in bounded memory."""
 
 import csv
+import itertools
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from subsetdp.files.cells import Labels, Numbers, has_decimal_comma
-from subsetdp.files.delimited import find_layout, read_delimited
 from subsetdp.files.grid import Row
-from subsetdp.files.jsonlines import is_json, read_json_lines
-from subsetdp.files.parquet import find_fields, needs_parsing, read_parquet_rows, typed_query
-from subsetdp.files.plain import plain_query
-from subsetdp.files.request import Request
-from subsetdp.files.sources import Format, Source
+from subsetdp.files.locate.sources import Format, Source
+from subsetdp.files.loose import near_misses
+from subsetdp.files.request import Request, Role
+from subsetdp.files.sheets.workbook import open_sheet
 from subsetdp.files.sql import file_literal, literal
-from subsetdp.files.text import MAX_LINE, find_encoding
-from subsetdp.files.workbook import open_sheet
+from subsetdp.files.text.decoding import MAX_LINE, find_encoding
+from subsetdp.files.text.delimited import find_layout, read_delimited
+from subsetdp.files.text.plain import plain_queries
+from subsetdp.files.text.records import is_json, read_records
+from subsetdp.files.typed import survey
+from subsetdp.files.typed.tables import open_arrow, open_parquet, scan
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 _MEMORY_LIMIT = "300MB"
 _MAX_THREADS = 4
+_FIRST_ROWS = 1000  # They show how the rest is likely to be written.
 
 
 def snapshot_names(request: Request) -> list[str]:
@@ -36,38 +40,81 @@ def write_snapshot(
     connection: "DuckDBPyConnection", source: Source, request: Request, target: Path
 ) -> None:
     """Check every wanted cell of `source` and write them to `target`."""
+    if request.options.loose_keys:
+        exact = target.with_name("exact.parquet")
+        _write(connection, source, request, exact)
+        _copy(connection, _loosened(connection, exact, request), request, target)
+        exact.unlink()
+    else:
+        _write(connection, source, request, target)
+
+
+def _write(
+    connection: "DuckDBPyConnection", source: Source, request: Request, target: Path
+) -> None:
     import duckdb
 
+    spare, tidy = target.with_suffix(".text"), target.with_suffix(".csv")
+
+    def start(comma_country: bool) -> list[Numbers]:
+        return [Numbers(source, n, request, comma_country=comma_country) for n in request.values]
+
     def save(rows: Iterable[Row], *, comma_country: bool = False) -> None:
-        tidy = target.with_suffix(".csv")
-        _copy(connection, _tidy(source, rows, request, tidy, comma_country), request, target)
+        query = _tidy(source, rows, request, tidy, start(comma_country))
+        _copy(connection, query, request, target)
         tidy.unlink()
 
-    if source.format is Format.PARQUET:
-        fields = find_fields(connection, source, request)
-        if needs_parsing(fields, request):
-            return save(read_parquet_rows(connection, source, fields, request))
-        return _copy(connection, typed_query([source.path], fields, request), request, target)
-    if source.format is Format.WORKBOOK:
+    if source.format in (Format.PARQUET, Format.ARROW):
+        opener = open_parquet if source.format is Format.PARQUET else open_arrow
+        typed = opener(connection, source, request)
+        if typed.needs_parsing:
+            return save(typed.rows(connection, source))
+        return _copy(connection, typed.query(), request, target)
+    if source.format in survey.READERS:
+        return save(survey.read_survey(source, request))
+    if source.format is not Format.TEXT:
         with open_sheet(source, request) as (top, rows):
             return save(rows, comma_country=has_decimal_comma(top))
     encoding = find_encoding(source, request.options.encoding)
     if is_json(source, encoding):
-        return save(read_json_lines(source, encoding, request))
+        return save(read_records(connection, source, encoding, request, spare))
     layout = find_layout(source, encoding, request)
-    if query := plain_query(source, layout, request):
-        with suppress(duckdb.Error):
-            return _copy(connection, query, request, target)
+    numbers = start(layout.comma_country)
+    with closing(read_delimited(source, layout, request)) as rows:
+        for number, cells in itertools.islice(rows, _FIRST_ROWS):
+            for column, cell in zip(numbers, cells, strict=False):
+                column.read(cell, number)
+    try:
+        for query in plain_queries(source, layout, request, numbers, spare):
+            with suppress(duckdb.Error):
+                _copy(connection, query, request, target)
+                for column in numbers:
+                    column.finish()
+                return None
+    finally:
+        spare.unlink(missing_ok=True)
     return save(read_delimited(source, layout, request), comma_country=layout.comma_country)
 
 
+def _loosened(connection: "DuckDBPyConnection", file: Path, request: Request) -> str:
+    """Give SQL for a snapshot in which each near miss of a key is that key."""
+    columns, keys = snapshot_names(request), request.options.loose_keys or ()
+    for at, (name, (_, role)) in enumerate(zip(columns, request.columns, strict=True)):
+        if role is Role.KEY:
+            pairs = dict(near_misses(connection, f"SELECT {name} FROM {scan([file])}", keys))
+            connection.execute(
+                f"CREATE OR REPLACE TEMP TABLE misses{at} AS "
+                "SELECT unnest($1::VARCHAR[]) AS label, unnest($2::VARCHAR[]) AS key",
+                [list(pairs), list(pairs.values())],
+            )
+            columns[at] = f"coalesce((SELECT key FROM misses{at} WHERE label = {name}), {name})"
+    return f"SELECT {', '.join(columns) or '*'} FROM {scan([file])}"
+
+
 def _tidy(
-    source: Source, rows: Iterable[Row], request: Request, path: Path, comma_country: bool
+    source: Source, rows: Iterable[Row], request: Request, path: Path, numbers: Sequence[Numbers]
 ) -> str:
     """Write the cells to `path` in one strict dialect, and give SQL that reads them."""
-    numbers = [
-        Numbers(source, name, request, comma_country=comma_country) for name in request.values
-    ]
     labels = [Labels(source, *column, request) for column in request.columns[len(numbers) :]]
     with path.open("w", encoding="utf-8", newline="") as stream:
         write = csv.writer(stream, quoting=csv.QUOTE_ALL, lineterminator="\n").writerow
@@ -83,6 +130,7 @@ def _tidy(
     for index, values in enumerate(numbers):
         types += [f"point{index}: 'DOUBLE'", f"comma{index}: 'DOUBLE'"]
         chosen.append(f"point{index}" if values.decimal_mark() == "." else f"comma{index}")
+        values.finish()
     for index in range(len(labels)):
         types.append(f"text{index}: 'VARCHAR'")
         chosen.append(f"text{index}")

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, cast
 
 import attrs
 
-from subsetdp.files.parquet import find_fields, needs_parsing, scan, typed_query
-from subsetdp.files.relation import write_relation
+from subsetdp.files.locate.finding import find_sources
+from subsetdp.files.locate.sources import Format, Source
 from subsetdp.files.request import FileError, ReadOptions, Request, Role, as_texts
 from subsetdp.files.snapshot import snapshot_names, write_snapshot
-from subsetdp.files.sources import Format, Source, find_sources
 from subsetdp.files.sql import connect, identifier
+from subsetdp.files.typed.relation import write_relation
+from subsetdp.files.typed.tables import open_parquet, scan
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection, DuckDBPyRelation
@@ -36,6 +37,7 @@ class Table:
         columns: The name that each wanted column has in `files`.
         pinned: Whether `files` are private snapshots, which cannot change.
         unit: The column that was read as persons' ids, if any.
+        options: How it was read.
     """
 
     # A relation's repr runs it and prints rows.
@@ -45,6 +47,7 @@ class Table:
     columns: Mapping[str, str]
     pinned: bool
     unit: str | None = None
+    options: ReadOptions = attrs.field(factory=ReadOptions, repr=False)
 
 
 @contextmanager
@@ -63,9 +66,8 @@ def open_table(
     them, into a temporary folder that only this user can read.
 
     Args:
-        source: A path, a folder, a glob, or "-" for standard input. CSV, TSV, JSON
-            Lines, Parquet and xlsx are told apart by content, gzipped or not.
-            Or a DuckDB relation, which is run once. Its columns need their exact names.
+        source: A path, a folder, a glob, or "-" for standard input. Formats are told apart
+            by content. Or a DuckDB relation, which is run once and needs exact column names.
         values: Columns to read as numbers.
         labels: Columns to read as text.
         unit: A column that identifies people, read as text. Unlike in `labels`,
@@ -89,7 +91,7 @@ def open_table(
             request = write_relation(cast("DuckDBPyRelation", source), request, copy)
             sources = [Source(name="The relation", path=copy, format=Format.PARQUET)]
         else:
-            sources = find_sources(os.fspath(cast("str", source)), scratch)
+            sources = find_sources(os.fspath(cast("str", source)), request.options.member, scratch)
         with connect(scratch) as connection:
             files, stored, query = _in_place(connection, sources, request) or _snapshots(
                 connection, sources, request, scratch
@@ -102,6 +104,7 @@ def open_table(
                 columns=dict(zip(roles, stored, strict=True)),
                 pinned=all(file.is_relative_to(scratch) for file in files),
                 unit=unit,
+                options=request.options,
             )
 
 
@@ -128,15 +131,18 @@ def _in_place(
     """Use the files themselves if all are Parquet with the same, ready, columns."""
     if any(source.format is not Format.PARQUET for source in sources):
         return None
-    first, *others = (find_fields(connection, source, request) for source in sources)
+    if request.options.loose_keys:
+        return None
+    first, *others = (open_parquet(connection, source, request) for source in sources)
     # DuckDB would cast every file to the first one's types, rounding 1.5 to 2, and it matches
     # their columns without regard to letter case.
-    if any(fields != first for fields in others) or any(field.has_twin for field in first):
+    if first.needs_parsing or any(other.fields != first.fields for other in others):
         return None
-    if needs_parsing(first, request):
+    if any(field.has_twin or field.constant is not None for field in first.fields):
         return None
     files = [source.path for source in sources]
-    return files, [field.name for field in first], typed_query(files, first, request)
+    query = attrs.evolve(first, table=scan(files)).query()
+    return files, [field.name for field in first.fields], query
 
 
 def _snapshots(

@@ -38,6 +38,7 @@ def check_engine(
     *,
     checks: Collection[Literal["agreement", "neighbours"]] = ("agreement", "neighbours"),
     types: Collection[str] = tuple(LABELS),
+    odd_names: bool = True,
     parts: int = 3,
     trials: int = 30,
     seed: int = 0,
@@ -54,6 +55,7 @@ def check_engine(
         checks: Which of the two to run.
         types: The types to use, of text, integer, long, float, decimal, boolean, date, datetime,
             zoned and time. One must be numeric.
+        odd_names: Whether columns' names may hold punctuation, or differ only in letter case.
         parts: The most parts in a table.
         trials: How many tables to try.
         seed: Chooses them.
@@ -67,7 +69,7 @@ def check_engine(
     route, usable = _Route(store, engine), [kind for kind in LABELS if kind in types]
     for trial in range(trials):
         rng = random.Random(f"{seed} {trial}")
-        names = rng.choice(NAMES)
+        names = rng.choice(NAMES if odd_names else NAMES[:1])
         table, spare = _make_up(rng, names, usable, trial, rng.randint(1, parts))
         grouping = _grouping(rng, names, table)
         if "agreement" in checks:

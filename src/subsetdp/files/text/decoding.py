@@ -3,9 +3,10 @@
 import codecs
 import io
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 
-from subsetdp.files.sources import Source
+from subsetdp.files.locate.sources import Source
 
 MAX_LINE = 2_000_000
 
@@ -40,26 +41,35 @@ def find_encoding(source: Source, declared: str | None) -> str:
     return "utf-16-le" if declared or zeros == (False, True, False, True) else "utf-8"
 
 
-def read_lines(source: Source, encoding: str) -> Generator[str, None, None]:
-    """Yield each line with any kind of line end turned into a line feed.
+@contextmanager
+def open_text(source: Source, encoding: str) -> Iterator[io.TextIOWrapper]:
+    """Open the text with any kind of line end turned into a line feed.
 
     Bytes that do not decode become surrogates, so that a code page matters only
     if it reaches a wanted column. See `is_garbled`.
     """
-    with source.open() as stream:
-        text = io.TextIOWrapper(stream, encoding, errors="surrogateescape")
+    with (
+        source.open() as stream,
+        io.TextIOWrapper(stream, encoding, errors="surrogateescape") as text,
+    ):
         try:
-            for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
-                if len(line) > MAX_LINE:
-                    raise source.error(
-                        f"line {number} is longer than the limit of {MAX_LINE:,} characters. "
-                        "Save one record a line, or use Parquet."
-                    )
-                yield line
+            yield text
         except UnicodeError:
             raise source.error(
                 f"the text is not valid {encoding}, or is cut short. {ENCODING_ADVICE}"
             ) from None
+
+
+def read_lines(source: Source, encoding: str) -> Generator[str, None, None]:
+    """Yield each line."""
+    with open_text(source, encoding) as text:
+        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
+            if len(line) > MAX_LINE:
+                raise source.error(
+                    f"line {number} is longer than the limit of {MAX_LINE:,} characters. "
+                    "Save one record a line, or use Parquet."
+                )
+            yield line
 
 
 def is_garbled(text: str) -> bool:

@@ -34,23 +34,30 @@ PERIOD = re.compile(rf"period\[\d*({'|'.join(_PERIODS)}|Q|W)(?:-([A-Z]{{3}}))?\]
 
 @attrs.frozen
 class Field:
-    """A column of a Parquet file. Files are scanned together only if their fields are equal.
+    """A typed column. Files are scanned together only if their fields are equal.
 
     Attributes:
         name: What DuckDB calls it.
         kind: DuckDB's type without its parameters, or pandas' type if it holds periods.
         digits: A decimal's precision and scale.
         has_twin: Whether another column's name differs only in letter case.
+        constant: Its one cell, if that is in a folder's name and not in the file.
     """
 
     name: str
     kind: str
     digits: tuple[int, ...] = ()
     has_twin: bool = False
+    constant: str | None = None
+
+    @property
+    def sql(self) -> str:
+        """SQL for the cell as it is stored."""
+        return identifier(self.name) if self.constant is None else literal(self.constant)
 
     def read(self, role: Role) -> str:
         """Give SQL for the nearest DOUBLE, or for the label. NULL is missing."""
-        column = identifier(self.name)
+        column = self.sql
         if role is Role.VALUE:
             # DuckDB's direct cast of a wide decimal rounds twice.
             wide = self.digits and self.digits[0] > _EXACT_DIGITS

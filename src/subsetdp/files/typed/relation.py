@@ -7,8 +7,8 @@ import attrs
 
 from subsetdp._data.frames import find_column
 from subsetdp._data.values import DURATION_ADVICE
-from subsetdp.files.fields import NOT_LABELS, NUMBERS
 from subsetdp.files.request import Request, Role
+from subsetdp.files.typed.fields import NOT_LABELS, NUMBERS
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyRelation

@@ -1,0 +1,1 @@
+"""Read delimited text and JSON."""

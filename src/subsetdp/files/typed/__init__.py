@@ -1,0 +1,1 @@
+"""Read formats whose columns have types: Parquet, Arrow, relations and survey files."""
