@@ -33,7 +33,7 @@ LARGE = 1500  # From here a group's own search costs it little.
 MEDIUM = 60  # From here it can find its own centre and scale, starting from the table's.
 _CENTRE_NATS, _SPREAD_NATS = 20, 12
 _RADII_FROM = 400  # From here it has the rows to push against a wider prior.
-_OWN_ENDS, _OWN_POWER = Fraction(3, 20), 3.0  # Of a medium group's epsilon; and see `Ends`.
+_OWN_ENDS, _OWN_POWER = Fraction(1, 5), 2.0  # Of a medium group's epsilon; and see `Ends`.
 _FEW_LEFT = 600  # With less in all the small groups, they take the whole table's interval.
 
 _OCTAVES = np.arange(-60, 60.0)

@@ -160,7 +160,7 @@ class Sizes(TableMechanism):
         return DiscreteLaplace(pool.each(Column.count), 1 / epsilon)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
-        """Weigh the two by their precision. Sizes that differ little more than noise move closer."""
+        """Weigh the two by their precision. Sizes that differ mostly by noise move closer."""
         old, new = context.noisy["size noise"] ** -2, float(epsilon) ** 2 / 2
         sizes = (np.array(context.noisy["sizes"]) * old + np.array(draw, float) * new) / (old + new)
         noise = (old + new) ** -0.5

@@ -36,7 +36,7 @@ def run_on_file(
         ) as table,
     ):
         progress.task = "estimating"
-        if query.keys and table.pinned:
+        if query.keys:
             lists = flags["keys"] if len(by) > 1 else [query.keys]
             matched = [match_keys(keys, table, name) for keys, name in zip(lists, by, strict=True)]
             query = attrs.evolve(query, keys=options.combined_keys(matched, len(by)))

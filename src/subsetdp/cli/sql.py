@@ -89,7 +89,7 @@ def _open(plan: SqlPlan, flags: dict[str, Any], file: str, **columns: Any) -> It
     Only whole columns are checked: a complaint about an expression would answer it without noise.
     """
     with open_table(file, options=read_options(flags), **columns) as table:
-        terms = plan.statement.keys if flags["keys"] and table.pinned else ()
+        terms = plan.statement.keys if flags["keys"] else ()
         lists = flags["keys"] if len(terms) > 1 else [plan.query.keys]
         for term, keys in zip(terms, lists, strict=False):
             if term.op == "column":
