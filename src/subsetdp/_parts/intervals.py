@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import abc
+import itertools
 import math
+import operator
 from typing import Literal
 
 import attrs
 import numpy as np
 
+_NEGLIGIBLE = 1e-4  # A noise this small beside the largest moves no bar.
+_FEW, _APART = 4, 1.001  # So many scales, so far apart, leave the closed form seven digits.
+
 
 @attrs.frozen
 class Interval:
-    """An error bar. It covers the privacy noise, not sampling error.
+    """An error bar. It is about the rows at hand, and leaves sampling error out.
 
     Attributes:
         low: Its lower end.
@@ -36,6 +41,10 @@ class ErrorBar(abc.ABC):
     def interval(self, confidence: float) -> Interval:
         """Return the interval for a confidence strictly between 0 and 1."""
 
+    def noise_only(self) -> ErrorBar:
+        """Return the bar without any allowance for clipping. Most bars make none."""
+        return self
+
 
 @attrs.frozen
 class NoiseBar(ErrorBar):
@@ -46,12 +55,19 @@ class NoiseBar(ErrorBar):
     covers: str
     limits: tuple[float, float] = (-math.inf, math.inf)
 
+    def radius(self, confidence: float) -> float:
+        """Return the size that the noise stays within, that often."""
+        largest = max(map(abs, self.scales), default=0.0)
+        if not 0 < largest < math.inf:
+            return largest
+        ratios = (abs(scale) / largest for scale in self.scales)
+        scales = sorted(ratio for ratio in ratios if ratio > _NEGLIGIBLE)
+        solve = _radius_of_few if len(scales) <= _FEW else _radius_of_many
+        return largest * solve(scales, confidence)
+
     def interval(self, confidence: float) -> Interval:
         """Take the central part of the noise's distribution, cut to the limits."""
-        largest = max(map(abs, self.scales), default=0.0)
-        width = largest
-        if 0 < largest < math.inf:
-            width *= _laplace_sum_radius([scale / largest for scale in self.scales], confidence)
+        width = self.radius(confidence)
         low, high = max(self.value - width, self.limits[0]), min(self.value + width, self.limits[1])
         return Interval(low, high, confidence, "value", self.covers)
 
@@ -76,7 +92,25 @@ class RowsBar(ErrorBar):
         return Interval(low, high, confidence, "rows", self.covers)
 
 
-def _laplace_sum_radius(scales: list[float], confidence: float) -> float:
+def _radius_of_few(scales: list[float], confidence: float) -> float:
+    """Solve P(|sum| <= t) = confidence for increasing scales, by Newton's method.
+
+    For distinct scales b, partial fractions give P(|sum| > t) as a weighted sum of exp(-t / b).
+    Equal ones are moved slightly apart, upwards. That tail is log-concave, so the steps converge.
+    """
+    scales = list(itertools.accumulate(scales, lambda last, b: max(b, last * _APART)))
+    weights = [math.prod([b * b / (b * b - c * c) for c in scales if c != b]) for b in scales]
+    target = math.log1p(-confidence)
+    radius, step = -target * scales[-1], math.inf
+    while abs(step) > 1e-4:
+        terms = [w * math.exp(-radius / b) for w, b in zip(weights, scales, strict=True)]
+        tail = sum(terms)
+        step = (math.log(tail) - target) * tail / sum(map(operator.truediv, terms, scales))
+        radius += step
+    return max(radius, 0.0)
+
+
+def _radius_of_many(scales: list[float], confidence: float) -> float:
     """Solve P(|sum| <= t) = confidence, by inverting the sum's characteristic function."""
     from scipy.optimize import brentq
 

@@ -61,10 +61,17 @@ class Release:
     def __float__(self) -> float:
         return self.value
 
-    def interval(self, confidence: float = 0.95) -> Interval | None:
-        """Return an error bar, at no further cost, or None if the last mechanism gives none."""
-        level = float(as_confidence(confidence))
-        return None if self._error_bar is None else self._error_bar.interval(level)
+    def interval(self, confidence: float = 0.95, *, noise_only: bool = False) -> Interval | None:
+        """Return an error bar, at no further cost, or None if the last mechanism gives none.
+
+        The bar of a mean, sum or spread allows for clipping. `noise_only` leaves that out.
+        """
+        level, bar = float(as_confidence(confidence)), self._error_bar
+        if bar is None:
+            return None
+        return (bar.noise_only() if noise_only and isinstance(bar, ErrorBar) else bar).interval(
+            level
+        )
 
     def to_dict(self, confidence: float = 0.95) -> dict[str, Any]:
         """Return the release as plain values, ready for JSON."""
@@ -89,6 +96,11 @@ class Release:
         seeded = ", seeded: not private" if self.seeded else ""
         head = f"{self.statistic} = {self.value:.12g} ({self.cost}{seeded})"
         return "\n".join([head, *self.notes, *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        from subsetdp._parts.display import release_html
+
+        return release_html(self)
 
 
 def _plain(value: Any) -> Any:
