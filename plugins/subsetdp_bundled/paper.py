@@ -10,8 +10,10 @@ from fractions import Fraction
 
 from subsetdp import Stage, get_mechanism, get_property, hookimpl
 from subsetdp.authoring import Clip, Context, Method, Prune, Quantize
+from subsetdp_bundled.mechanisms.count import EnoughRows
 
 _MOST_FAILURE = 0.01  # Algorithm 3's zeta, when the grid is too coarse to give a smaller one.
+_COUNT = Fraction(1, 100)  # Algorithm 4's count, from the last stage, whose proof has room for it.
 
 
 @hookimpl
@@ -57,8 +59,9 @@ def algorithm4(context: Context) -> list[Stage]:
     return [
         Stage("quantize", Quantize()),
         *_thresholds(7 * r / 4, Fraction(1, 4)),
+        Stage("count", EnoughRows(math.floor(4 * r) + 1), _COUNT),
         Stage("prune", Prune(math.ceil(3 * r / 2))),
-        Stage("estimate", get_mechanism("inverse-sensitivity"), Fraction(1, 2)),
+        Stage("estimate", get_mechanism("inverse-sensitivity"), Fraction(1, 2) - _COUNT),
     ]
 
 

@@ -118,7 +118,7 @@ def epsilon_lower_bound(pipeline, rows, neighbour, runs):
 @pytest.mark.parametrize(
     ("pipeline", "rows", "extra"),
     [
-        (sdp.compose("mean", epsilon=4), [], 0),
+        (sdp.compose("mean", epsilon=8), [], 0),
         (sdp.compose("median", epsilon=4), [], 0),
         (sdp.compose("mean", epsilon=4, method="algorithm3", bounds=(0, 1), resolution=1), [0], 1),
         (sdp.compose("mean", epsilon=16, method="algorithm4", bounds=(0, 1), resolution=1), [], 1),

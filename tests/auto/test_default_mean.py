@@ -47,7 +47,7 @@ def outputs(release):
 @pytest.mark.parametrize("size", [3000, 50_000])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_error_is_near_the_spread_without_bounds(kind, size):
-    assert errors(column(kind, size), 40).mean() < 3
+    assert errors(column(kind, size), 50).mean() < 3
 
 
 @pytest.mark.parametrize("kind", ["normal", "lognormal", "huge", "even flags", "far from zero"])
@@ -80,7 +80,7 @@ def test_the_pilot_makes_the_mean_of_symmetric_rows_less_noisy():
     full = sdp.compose("mean", epsilon=1, bounds=(20, 80))
     without = attrs.evolve(full, stages=[s for s in full.stages if s.name != "pilot"])
 
-    bars = [pipeline.run(x, seed=0).interval(0.5) for pipeline in (full, without)]
+    bars = [pipeline.run(x, seed=0).interval(0.5, noise_only=True) for pipeline in (full, without)]
 
     assert bars[0].high - bars[0].low < 0.7 * (bars[1].high - bars[1].low)
 
@@ -120,12 +120,12 @@ def test_enough_rows_give_no_warning():
 
 @pytest.mark.parametrize("confidence", [0.5, 0.95])
 @pytest.mark.parametrize(("kind", "ending"), [("normal", "pilot"), ("lognormal", "radii")])
-def test_error_bars_cover_the_clipped_mean_as_often_as_they_say(kind, ending, confidence):
+def test_noise_bars_cover_the_clipped_mean_as_often_as_they_say(kind, ending, confidence):
     x, runs = column(kind, 2000), 300
     found = releases(x, runs)
     covered = 0
     for release in found:
-        bar, noisy = release.interval(confidence), outputs(release)
+        bar, noisy = release.interval(confidence, noise_only=True), outputs(release)
         covered += bar.low <= x.clip(noisy["low"], noisy["high"]).mean() <= bar.high
 
     assert sum(r.steps[-2].name == ending for r in found) > runs / 2

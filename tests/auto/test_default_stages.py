@@ -6,12 +6,17 @@ import numpy as np
 import pytest
 
 import subsetdp as sdp
-from subsetdp.authoring import Column, Context
+from subsetdp.authoring import Column, Context, Randomness, to_ordinal
 from subsetdp.testing import check_mechanism
-from subsetdp_bundled.auto import extent
 from subsetdp_bundled.auto.centre import Centre, Magnitude, Sides
+from subsetdp_bundled.auto.crowd import Crowd
+from subsetdp_bundled.auto.doubles import Doubles
 from subsetdp_bundled.auto.extent import Radii, Scale
+from subsetdp_bundled.auto.focus import Focused
+from subsetdp_bundled.auto.guard import Check, Reach
 from subsetdp_bundled.auto.mean import CentredSum, TwoSums
+from subsetdp_bundled.auto.quantile import PrivateQuantile
+from subsetdp_bundled.auto.scale import beyond
 
 DATASETS = [
     [],
@@ -23,6 +28,7 @@ DATASETS = [
 ]
 FOUND = {"count": 500, "centre": 1.0, "scale": 0.25, "untied": 400}
 PILOT = {"count": 500, "count_noise": 9.0, "low": -1.0, "high": 3.0}
+NARROW = {**PILOT, "low": 1.0, "high": 1.25}  # Some rows are far from it.
 
 
 @pytest.mark.parametrize("bounds", [None, (-2, 6)])
@@ -36,7 +42,14 @@ PILOT = {"count": 500, "count_noise": 9.0, "low": -1.0, "high": 3.0}
         (Scale(), {**FOUND, "untied": 20_000}),
         (Radii(), FOUND),
         (Radii(), {**FOUND, "untied": -5}),
+        (Radii(may_open=True), FOUND),
+        (Crowd(), {"window": (1.0, 4.0)}),
+        (Check(), PILOT),
+        (Check(), {"low": 1.0, "high": 1.0}),
         (TwoSums(), PILOT),
+        (TwoSums(), NARROW),
+        (TwoSums(final=False), NARROW),
+        (CentredSum(), {**NARROW, "value": 1.125}),
         (CentredSum(), {**PILOT, "value": 0.0}),
         (CentredSum(), {**PILOT, "value": 3.0}),
     ],
@@ -65,13 +78,50 @@ def test_capped_losses_stay_private(mechanism, untied):
 
 
 @pytest.mark.parametrize("cap", [0, 1, 7, 39, 40, 41])
-def test_asking_only_about_outer_rows_gives_the_capped_counts(cap):
+@pytest.mark.parametrize("in_memory", [False, True])
+def test_asking_only_about_outer_rows_gives_the_capped_counts(in_memory, cap, monkeypatch):
+    monkeypatch.setattr(Column, "in_memory", in_memory)
     x = 1.0 * np.random.default_rng(0).integers(-6, 7, 40)
     edges = np.arange(-8, 8, 0.5)
     context = Context(sdp.get_property("mean"), Fraction(1), (-5.0, 5.0))
 
-    below, above = extent._beyond(Column.of(x), edges, edges, cap, context)
+    below, above = beyond(Column.of(x), edges, edges, cap, context)
 
     rows = x.clip(-5, 5)[:, None]
     assert below.tolist() == np.minimum((rows < edges).sum(axis=0), cap).tolist()
     assert above.tolist() == np.minimum((rows > edges).sum(axis=0), cap).tolist()
+
+
+@pytest.mark.parametrize("bounds", [None, (-2, 6)])
+def test_the_reach_is_private_on_both_sides_of_its_rank(bounds):
+    """At this epsilon it aims to leave three rows beyond."""
+    options = {"epsilon": 10, "bounds": bounds, "noisy": FOUND, "draws": 0}
+
+    assert 7 < check_mechanism(Reach(), datasets=DATASETS[:5], **options) <= 10 + 1e-6
+
+
+@pytest.mark.parametrize("scale", [0.0, 0.25])
+def test_a_focused_quantile_is_private_and_drawn_by_its_law(scale):
+    noisy = {**FOUND, "scale": scale}
+    loss = check_mechanism(PrivateQuantile(0.9), noisy=noisy, datasets=DATASETS[2:4], draws=300)
+
+    assert 0.5 < loss <= 1 + 1e-6
+
+
+def test_a_focused_measure_draws_by_its_masses():
+    measure, randomness = Focused(Doubles((-50.0, 9000.0)), 3.0, 0.75), Randomness(0)
+    edges = [to_ordinal(x) for x in (-20, 0.5, 2.9, 3, 3.1, 4, 5.5, 30)]
+    draws = [measure.draw(edges[0], edges[-1] - 1, randomness) for _ in range(4000)]
+
+    masses = np.diff([measure.mass_below(edge) for edge in edges])
+    counts = np.bincount(np.searchsorted(edges, draws, "right") - 1)
+    assert counts / 4000 == pytest.approx((masses / masses.sum()).astype(float), abs=0.025)
+
+
+def test_a_measure_that_is_handed_down_is_used():
+    noisy = {"measure": Doubles((2.0, 3.0))}
+    context = Context(sdp.get_property("median"), Fraction(1), noisy=noisy)
+
+    law = PrivateQuantile(0.5).law(Column.of([7.0] * 99), Fraction(1), context)
+
+    assert to_ordinal(2.0) <= law.sample(Randomness(0)) <= to_ordinal(3.0)

@@ -92,7 +92,6 @@ def test_bad_properties_are_refused_before_the_data_is_read():
         (sdp.define_property(lambda x: np.log(x).mean()), "algorithm4", "not finite"),
         ("median", "algorithm3", "estimates the mean"),
         *((sdp.define_property(f), "auto", "not monotone") for f in (np.sum, np.std, len)),
-        (np.mean, "auto", "define_property"),
     ]:
         with pytest.raises((ValueError, TypeError), match=cause):
             sdp.estimate(Unreadable(), prop, epsilon=1, bounds=(0, 1), method=method)

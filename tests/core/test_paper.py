@@ -116,3 +116,22 @@ def test_algorithm_3_is_unbiased_on_flags():
 def test_crossed_thresholds_give_a_warning():
     release = sdp.mean(range(3000), epsilon=1, bounds=(0, 1e9), method="algorithm4", seed=0)
     assert "crossed" in release.warnings[0]
+
+
+@pytest.mark.parametrize("method", ["algorithm3", "algorithm4"])
+def test_a_release_says_how_many_rows_its_guarantee_needs_and_warns_of_fewer(method):
+    pipeline = sdp.compose("mean", epsilon=1, bounds=(0, 1e6), resolution=1, method=method)
+    needed = pipeline.rows_needed
+
+    for seed in range(10):
+        few, many = (pipeline.run(np.arange(n), seed=seed) for n in (needed * 3 // 4, needed * 2))
+        assert f"needs at least {needed:,} rows" in many.notes[0]
+        assert any(f"roughly {needed:,} are needed" in warning for warning in few.warnings)
+        assert not many.warnings
+
+
+def test_algorithm_3s_bar_allows_for_the_rows_that_it_clips():
+    x = np.random.default_rng(0).lognormal(0, 1, 6000)
+    release = sdp.mean(x, epsilon=1, bounds=(0, 1e6), method="algorithm3", seed=0)
+
+    assert release.interval(noise_only=True).high < x.mean() < release.interval().high

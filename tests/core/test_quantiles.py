@@ -103,3 +103,25 @@ def test_joint_quantiles_beat_an_even_split(digits, count, gain):
 def test_bad_levels_are_refused(qs):
     with pytest.raises((TypeError, ValueError), match=r"level|q must"):
         sdp.quantiles(NORMAL, qs, epsilon=1)
+
+
+@pytest.mark.parametrize(
+    ("rows", "levels", "runs"),
+    [(2000, 99, 3), (500, 19, 6), (500, 999, 1), (500, [0.99], 20), (2000, [0, 1], 20)],
+)
+@pytest.mark.parametrize(("centre", "scale"), [(1970, 25), (-1.7234e9, 10), (0, 1e-6)])
+def test_no_level_lands_far_outside_the_rows(centre, scale, rows, levels, runs):
+    x = centre + scale * NORMAL[:rows].round(2)
+    qs = levels if isinstance(levels, list) else np.arange(1, levels + 1) / (levels + 1)
+
+    for seed in range(runs):
+        values = np.array([r.value for r in sdp.quantiles(x, qs, epsilon=1, seed=seed)])
+        assert abs(values - centre).max() < np.ptp(x)
+
+
+def test_the_rows_are_sought_only_for_a_level_with_few_beyond_it():
+    def stages(q):
+        return [step.name for step in sdp.quantile(NORMAL, q, epsilon=1, seed=0).steps]
+
+    assert stages(0.5) == stages(0.95) == ["count", "estimate"]
+    assert "scale" in stages(0.995)

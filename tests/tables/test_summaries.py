@@ -90,7 +90,7 @@ def test_describe_charges_once_for_everything(method):
 
 
 @pytest.mark.parametrize("name", ["size", "clipped-sum", "moments"])
-@pytest.mark.parametrize("interval", [(0.0, 1.0), (-3.0, 0.7)])
+@pytest.mark.parametrize("interval", [(0.0, 1.0), (-3.0, 0.7), (0.1, 0.2)])
 def test_each_mechanism_loses_its_epsilon_and_no_more(name, interval):
     loss = check_mechanism(
         sdp.get_mechanism(name),
@@ -103,13 +103,14 @@ def test_each_mechanism_loses_its_epsilon_and_no_more(name, interval):
 
 
 @pytest.mark.parametrize("estimator", [sdp.count, sdp.sum, sdp.std])
-def test_error_bars_have_their_stated_coverage(estimator):
+def test_noise_bars_have_their_stated_coverage(estimator):
     covered = []
     for seed in range(500):
         release = estimator(X, epsilon=0.3, seed=seed)
         ends = release.steps[-1].outputs
         truth = EXACT[estimator](X.clip(ends.get("low", 0), ends.get("high", 0)))
-        covered.append([bar.low <= truth <= bar.high for bar in map(release.interval, (0.5, 0.95))])
+        bars = [release.interval(confidence, noise_only=True) for confidence in (0.5, 0.95)]
+        covered.append([bar.low <= truth <= bar.high for bar in bars])
 
     half, most = np.mean(covered, axis=0)
     assert 0.42 < half < 0.66  # A count's bar is widened to whole numbers.

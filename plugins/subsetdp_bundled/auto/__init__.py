@@ -8,7 +8,7 @@ import attrs
 import subsetdp as sdp
 from subsetdp.authoring import REST, Context, Method
 from subsetdp_bundled.auto.centre import centre_stages
-from subsetdp_bundled.auto.extent import extent_stages
+from subsetdp_bundled.auto.guard import guarded_extent_stages
 from subsetdp_bundled.auto.mean import mean_stages
 from subsetdp_bundled.auto.quantile import PrivateQuantile, counting_stages, quantile_stages
 from subsetdp_bundled.auto.quantiles import quantiles_stages
@@ -28,7 +28,12 @@ def _stages(context: Context) -> list[sdp.Stage]:
 @functools.cache
 def _mean() -> tuple[sdp.Stage, ...]:
     """Count only once: the last stages count again, and warn from that."""
-    return counting_stages()[0], *centre_stages(), *extent_stages(), *mean_stages()
+    return (
+        counting_stages()[0],
+        *centre_stages(rough=True),
+        *guarded_extent_stages(),
+        *mean_stages(),
+    )
 
 
 @functools.cache
@@ -38,7 +43,7 @@ def _monotone() -> tuple[sdp.Stage, ...]:
         count,
         attrs.evolve(recount, action=WarningCount()),
         *centre_stages(),
-        *extent_stages(),
+        *guarded_extent_stages(),
         sdp.Stage("estimate", InverseSensitivity(steps=2**32), REST),
     )
 

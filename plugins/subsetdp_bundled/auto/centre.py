@@ -13,19 +13,14 @@ import numpy as np
 
 import subsetdp as sdp
 from subsetdp.authoring import Choice, Column, Context, DiscreteLaplace, Floats, Law, from_ordinal
-from subsetdp_bundled.auto.doubles import Doubles
-from subsetdp_bundled.auto.quantile import candidates, quantile_law
-from subsetdp_bundled.auto.shares import FEWEST, scant, sized, strength
+from subsetdp_bundled.auto.crowd import Crowd
+from subsetdp_bundled.auto.doubles import doubles, rarity
+from subsetdp_bundled.auto.rank_law import quantile_law
+from subsetdp_bundled.auto.shares import FEWEST, scant, searching, sized, strength
+from subsetdp_bundled.tuning import Search
 
 POWERS = np.concatenate([np.arange(-1024, -64, 16), np.arange(-64, 80), np.arange(80, 1024, 16)])
 """Exponents of 2 that reach every magnitude, and skip none from 1e-19 to 1e24."""
-
-_FEW = 400  # Below this strength, a window's middle is centre enough unless it proves lopsided.
-_PLENTY = 20_000  # Above it, the least share finds the centre without knowing the magnitude.
-
-# In a column that is half zeros, every window short of the other half fits as well as zero does.
-# Zero must outweigh them all, or the centre would give a false idea of the rows' size.
-_ZERO_MASS = 256.0
 
 _MISSED = (
     "Too few rows for this epsilon to find the middle of the data, so the value may be far off. "
@@ -38,15 +33,17 @@ def _windows(limits: tuple[float, float]) -> tuple[Floats, Floats, Floats]:
     """List the ends and masses of overlapping windows: zero, and from 2**k to 2**(k + 2)."""
     points = np.ldexp(1.0, POWERS)
     points = np.concatenate([-points[::-1], [0, 0, 0], points])
-    unusual = np.maximum(np.maximum(-10 - POWERS, POWERS - 23), 0)[:-1]
-    positive = 2.0 ** -np.minimum(unusual / 6 + np.maximum(unusual - 44, 0) / 3, 48)
-    masses = np.concatenate([positive[::-1] / 4, [2.0**-48, _ZERO_MASS, 2.0**-48], positive])
+    positive = np.exp2([-rarity(power * math.log10(2)) for power in POWERS[:-1]])
+    # In a column that is half zeros, every window short of the other half fits as well as zero.
+    # Zero must outweigh them all, or the centre would give a false idea of the rows' size.
+    middle = [positive[0], Search.ZERO_WINDOW, positive[0]]
+    masses = np.concatenate([positive[::-1] * Search.NEGATIVE_WINDOW, middle, positive])
     lows, highs = np.maximum(points[:-2], limits[0]), np.minimum(points[2:], limits[1])
-    kept = (lows < highs) | ((lows == highs) & (masses == _ZERO_MASS))
+    kept = (lows < highs) | ((lows == highs) & (points[:-2] == 0) & (points[2:] == 0))
     lows, highs, masses = lows[kept], highs[kept], masses[kept]
     # Narrow bounds were probably chosen to fit, so favour the windows that fill them.
     width = limits[1] - limits[0]
-    masses[highs - lows > width / 8] *= 1 + 32 / max(width / 100, 1) ** 0.75
+    masses[highs - lows > width / 8] *= 1 + Search.FITTING_WINDOW / max(width / 100, 1) ** 0.75
     return lows, highs, masses
 
 
@@ -79,7 +76,11 @@ class Magnitude(sdp.Mechanism):
         low, high, _ = (float(ends[draw]) for ends in _windows(context.limits))
         middle = math.copysign(math.sqrt(abs(low)) * math.sqrt(abs(high)), low)
         centre = min(max(float(f"{middle:.15g}"), low), high)
-        return {"window": (low, high), "centre": centre, "scale": abs(centre) / 3}
+        return {
+            "window": (low, high),
+            "centre": centre,
+            "scale": abs(centre) * Search.GUESSED_SCALE,
+        }
 
 
 @attrs.frozen
@@ -87,14 +88,19 @@ class Centre(sdp.Mechanism):
     """Release a median as `centre`, within the window if there is one, where a miss does less harm.
 
     Privacy: see `quantile_law`.
+
+    Attributes:
+        anywhere: Whether to look outside the window too.
     """
 
     gives = ("centre", "scale")
 
+    anywhere: bool = False
+
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Aim at the middle rank."""
-        window = context.noisy.get("window")
-        measure = Doubles(window) if window else candidates(context)
+        window = None if self.anywhere else context.noisy.get("window")
+        measure = doubles(window or context.limits, not window and context.bounds is not None)
         return quantile_law(column, Fraction(1, 2), epsilon, measure)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
@@ -130,10 +136,10 @@ class Sides(sdp.Mechanism):
         """Judge the centre. A verdict must stand clear of the noise."""
         below, _, above = draw
         count, noise = sum(draw), int(1 / epsilon)
-        clear = max(count // 2, 5 * noise)
+        clear = max(count // 2, Search.SIDES_LEAD * noise)
         missed = 2 * max(below, above) - count > clear
         return {
-            "untied": below + above - noise,
+            "untied": min(below + above - noise, context.noisy.get("crowd", math.inf)),
             "tied": below + above <= clear,
             "missed": missed,
             "warning": _MISSED if missed and self.final else None,
@@ -141,31 +147,56 @@ class Sides(sdp.Mechanism):
 
 
 def _scarce(context: Context) -> bool:
-    return strength(context) < _PLENTY
+    return strength(context) < Search.PLENTY
+
+
+def _windowed(context: Context) -> bool:
+    return context.noisy.get("window", (0, 0)) != (0, 0) and searching(context)
 
 
 def _worth_refining(context: Context) -> bool:
-    return strength(context) >= _FEW and context.noisy.get("centre") != 0
+    unsettled = not _crowded(context) and context.noisy.get("centre") != 0
+    return unsettled and strength(context) >= Search.FEW
+
+
+def _worth_it_for_a_mean(context: Context) -> bool:
+    """Spare rows that are spread widely, for which the window's middle does about as well."""
+    enough, narrow = Search.LOOSE
+    loose = context.noisy.get("crowding", 1) < narrow and strength(context) < enough
+    return not loose and _worth_refining(context)
+
+
+def _crowded(context: Context) -> bool:
+    return bool(context.noisy.get("crowded"))
 
 
 def _worth_checking(context: Context) -> bool:
-    return not scant(context)
+    return context.noisy.get("crowded", True) and not scant(context)
 
 
 def _missed(context: Context) -> bool:
     return bool(context.noisy.get("missed")) and context.noisy.get("window") != (0, 0)
 
 
-def centre_stages() -> list[sdp.Stage]:
-    """Try cheaply, which is enough for most columns, and try harder only after a miss.
+def centre_stages(*, rough: bool = False) -> list[sdp.Stage]:
+    """Try cheaply, which is enough for most columns, and harder for a crowd or after a miss.
 
-    Rows that share many leading digits have so little base mass that the first try can miss them.
+    Rows that share many leading digits have so little base mass that a cheap try can miss them.
+
+    Args:
+        rough: Whether a centre within a factor of 2 will do for rows that are spread widely.
     """
-    few, miss = "unless rows are few", "after a miss"
-    return [
-        sdp.Stage("magnitude", Magnitude(), sized(22, 0.003, 0.22, _scarce, "unless rows abound")),
-        sdp.Stage("centre", Centre(), sized(24, 0.005, 0.07, _worth_refining, few)),
-        sdp.Stage("sides", Sides(), sized(18, 0.005, 0.04, _worth_checking, few)),
-        sdp.Stage("centre again", Centre(), sized(120, 0.02, 0.18, _missed, miss)),
-        sdp.Stage("sides again", Sides(final=True), sized(18, 0.005, 0.04, _missed, miss)),
-    ]
+    miss, refine = "after a miss", _worth_it_for_a_mean if rough else _worth_refining
+    stages = {
+        "magnitude": (Magnitude(), sized(*Search.MAGNITUDE, _scarce, "unless rows abound")),
+        "crowd": (Crowd(), sized(*Search.CROWD, _windowed, "within a window")),
+        "centre": (Centre(), sized(*Search.CENTRE, refine, "unless rows are few")),
+        "crowd's centre": (
+            Centre(),
+            sized(*Search.CROWDED_CENTRE, _crowded, "if crowded", "crowd"),
+        ),
+        "sides": (Sides(), sized(*Search.SIDES, _worth_checking, "unless rows are few or loose")),
+        "centre again": (Centre(), sized(*Search.CENTRE_AGAIN, _missed, miss)),
+        "sides again": (Sides(final=True), sized(*Search.SIDES, _missed, miss)),
+    }
+    return [sdp.Stage(name, action, share) for name, (action, share) in stages.items()]

@@ -8,30 +8,33 @@ import itertools
 import math
 
 from subsetdp.authoring import Randomness, from_ordinal, to_ordinal
+from subsetdp_bundled.tuning import Ranks
 
 _DIGITS = 15  # Decimals this short survive the trip through a double.
 _CELL: int = 10 ** (_DIGITS - 1)  # Such decimals that share an exponent and a leading digit.
 _DECADES = range(-300, 301)
 _BINADE = 2**52
 
-# Mass goes to the decimals of 1, 2, ... 15 significant digits and to all doubles in these parts.
-_BY_LENGTH = (16, 24, 24, 20, 12, 6, 4, 3, 2, 2, 1, 1, 1, 1, 1)
-_ANY_DOUBLE = 16
-_NEGATIVE, _POSITIVE = 1, 4
-_ZERO, _EACH_BOUND = 8, 32  # These get one part in so many.
+_EVERYDAY = (-3, 7)  # The decades in which most columns lie.
+_UNUSUAL = 13  # Decades beyond those that cost half a bit each. Further ones cost a bit more.
+_RAREST = 48  # The most bits that a magnitude may lose.
 
 # A decimal of some length is every `spacing`th of the longest ones, and weighs `atom`.
 _LEVELS: list[tuple[int, int]] = [
     (spacing := 10 ** (_DIGITS - length), part * spacing)
-    for length, part in enumerate(_BY_LENGTH, 1)
+    for length, part in enumerate(Ranks.BY_LENGTH, 1)
 ]
-_FINER = [spacing * sum(_BY_LENGTH[length:]) for length, (spacing, _) in enumerate(_LEVELS)]
+_FINER = [spacing * sum(Ranks.BY_LENGTH[length:]) for length, (spacing, _) in enumerate(_LEVELS)]
+
+
+def rarity(decade: float) -> float:
+    """Give the bits of mass that a magnitude loses: none if everyday, and never all."""
+    outside = max(_EVERYDAY[0] - decade, decade - _EVERYDAY[1], 0)
+    return min(outside / 2 + max(outside - _UNUSUAL, 0), _RAREST)
 
 
 def _density(decade: float) -> float:
-    """Weigh a magnitude: flat over everyday ones, then falling, but never to nothing."""
-    outside = max(-3 - decade, decade - 7, 0)
-    return math.exp2(96 - min(outside / 2 + max(outside - 13, 0), 48))
+    return math.exp2(2 * _RAREST - rarity(decade))
 
 
 class _Magnitudes:
@@ -44,7 +47,7 @@ class _Magnitudes:
             for digit in range(1, 10)
         ]
         self.before_cell = [0, *itertools.accumulate(w * _FINER[0] for w in self.cells)]
-        each = _ANY_DOUBLE * _CELL * math.log10(2) / _BINADE
+        each = Ranks.ANY_DOUBLE * _CELL * math.log10(2) / _BINADE
         self.binades = [int(_density((e - 1023) * math.log10(2)) * each) for e in range(2048)]
         self.before_binade = [0, *itertools.accumulate(w * _BINADE for w in self.binades)]
 
@@ -106,9 +109,9 @@ class Doubles:
         self.first, self.last = map(to_ordinal, limits)
         self._magnitudes = _magnitudes()
         total = self._spread_below(self.last + 1) - self._spread_below(self.first)
-        self._atoms = {0: total // _ZERO + 1}
+        self._atoms = {0: total // Ranks.ZERO + 1}
         for end in (self.first, self.last) if favour_ends else ():
-            self._atoms.setdefault(end, total // _EACH_BOUND + 1)
+            self._atoms.setdefault(end, total // Ranks.EACH_BOUND + 1)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Doubles) and vars(self) == vars(other)
@@ -131,11 +134,17 @@ class Doubles:
         if first < 0:
             negative = self._spread_below(min(last + 1, 0)) - self._spread_below(first)
             if ticket < negative:
-                return -self._magnitudes.locate(max(-last, 1), -first, ticket // _NEGATIVE)
+                return -self._magnitudes.locate(max(-last, 1), -first, ticket)
             ticket -= negative
-        return self._magnitudes.locate(max(first, 1), last, ticket // _POSITIVE)
+        return self._magnitudes.locate(max(first, 1), last, ticket // Ranks.POSITIVE)
 
     def _spread_below(self, index: int) -> int:
         if index > 0:
-            return _POSITIVE * self._magnitudes.below(index)
-        return -_NEGATIVE * self._magnitudes.below(1 - index)
+            return Ranks.POSITIVE * self._magnitudes.below(index)
+        return -self._magnitudes.below(1 - index)
+
+
+@functools.lru_cache(maxsize=256)
+def doubles(limits: tuple[float, float], favour_ends: bool) -> Doubles:
+    """Give the measure for public limits, which many releases share."""
+    return Doubles(limits, favour_ends=favour_ends)

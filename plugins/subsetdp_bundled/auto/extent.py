@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from fractions import Fraction
@@ -11,128 +12,60 @@ import attrs
 import numpy as np
 
 import subsetdp as sdp
-from subsetdp.authoring import Choice, Column, Context, Floats, Independent, Integers, Law, Share
-from subsetdp_bundled.auto.centre import POWERS
-from subsetdp_bundled.auto.shares import scant, sized, strength
+from subsetdp.authoring import Choice, Column, Context, Floats, Independent, Law, Share
+from subsetdp_bundled.auto.scale import CAP_NATS, Scale, beyond, scale_stages
+from subsetdp_bundled.auto.shares import flag_like, searching, strength
+from subsetdp_bundled.tuning import Bars, Ends
 
-# Scales are the centre's size times 2**POWERS. Too large a one costs far more than too small.
-_OVER = np.clip(POWERS + 0.8, 0, 48)
-_SCALE_MASSES = np.maximum(2 ** (-2.5 * _OVER), 2 ** (-6 - _OVER / 2))
-_SCALE_MASSES /= np.maximum(-1.8 - POWERS, 1) ** 1.7
+__all__ = ["Radii", "Scale", "extent_stages"]
 
 # Radii are the scale times 2**_OCTAVES: dense where most columns end, and sparse beyond.
 _OCTAVES = np.concatenate([np.arange(0, 5, 1 / 8), np.arange(5, 12, 1 / 4), np.arange(12, 64)])
 _STRETCHES, _SPACING = 2**_OCTAVES, 8 * np.gradient(_OCTAVES)
 
 # Rows often stop at the centre itself, at zero, at a power of ten or at the caller's bound.
-_TENS = np.array([float(f"1e{power}") for power in range(-3, 13)])
-_LANDMARKS = np.concatenate([-_TENS, [0], _TENS])
-_CENTRE_MASS, _FLAG_CENTRE_MASS, _LANDMARK_MASS = 3.0, 12.0, 8.0
+_TENS = [float(f"1e{power}") for power in range(-3, 13)]
+_LANDMARKS = [*(-ten for ten in _TENS), 0.0, *_TENS]
 
-_CAP_NATS = 160  # Far more than the ratio of any two masses.
-
-_MOSTLY_TIED = (
-    "Too few rows differ from the centre to find their scale at this epsilon, so all were clipped "
-    "to it. Unless the column is constant, raise epsilon or add rows."
-)
+_MOST = Fraction(9, 25)
 
 
-def _size(context: Context) -> float:
-    """Guess the rows' magnitude before looking at their spread. Flags make 1 a good guess."""
-    return abs(float(context.noisy["centre"])) or 1.0
+@attrs.frozen(eq=False)
+class _Side:
+    """The candidates for one end: the centre, the radii, the landmarks and perhaps the limit."""
+
+    ends: Floats
+    masses: list[float]
+    octaves: Floats
+
+    def clipped(self, draw: int) -> float:
+        """Guess how far the rows beyond an end reach in all, in radii over epsilon."""
+        first, last = Bars.HEAVY_OCTAVES
+        heavy = Bars.CLIPPED_PER_OCTAVE * max(min(self.octaves[draw], last) - first, 0)
+        stopped = 1 if 0 < draw <= len(_OCTAVES) else Bars.STOPPED
+        return float(stopped * (Bars.CLIPPED_ROWS + heavy))
 
 
-def _flag_like(context: Context) -> bool:
-    return context.noisy["centre"] in (0, 1)
+@functools.lru_cache(maxsize=8)  # `law` and `interpret` both ask.
+def _side(
+    sign: int, centre: float, scale: float, limit: float, prior: tuple[float, float, bool]
+) -> _Side:
+    """List the candidates for the low (-1) or high (1) end.
 
-
-def _tightness(context: Context) -> float:
-    """Say, from 0 to 1, how likely the caller's bounds are to fit the rows closely."""
-    if context.bounds is None:
-        return 0.0
-    return float(min(4 * _size(context) / (context.bounds[1] - context.bounds[0]), 1.0) ** 2)
-
-
-def _beyond(
-    column: Column, lows: Floats, highs: Floats, cap: int, context: Context
-) -> tuple[Integers, Integers]:
-    """Count the rows below each low and above each high, up to `cap`.
-
-    Only edges among the outermost rows are asked about, which spares an engine a pass.
+    A radius r weighs as r**-11 at the scale, r**-4.5 at ten times that, and r**-1.5 in the end.
     """
-    column, count = column.clip(*context.limits), column.count()
-    first, last = column.at([cap, count - 1 - cap]) if cap < count else (math.inf, -math.inf)
-    outer = np.concatenate([lows <= first, highs >= last])
-    below, at_most = column.ranks(np.concatenate([lows, highs])[outer])
-    split = np.count_nonzero(outer[: len(lows)])
-    counts = np.full(len(outer), min(cap, count))
-    counts[outer] = np.concatenate([below[:split], count - at_most[split:]])  # At most `cap`.
-    return counts[: len(lows)], counts[len(lows) :]
-
-
-@attrs.frozen
-class Scale(sdp.Mechanism):
-    """Release, within a factor of 2, the median distance of the rows that differ from the centre.
-
-    With very many such rows it aims further out, where one in u of them lies beyond. With too few
-    to outweigh the prior it mostly gives up in a harmless way: it takes the caller's bounds if
-    they look tight, and otherwise a scale of 0.
-
-    Privacy: epsilon-DP for adding or removing one row. Of m such rows, let k(r) be more than r
-    from the centre. The loss of the range (a, b] is max(m - u k(a), u k(b) - m), up to a public
-    cap. One row moves it by at most u - 1, and the weight is exp(-epsilon * loss / (2 (u - 1))).
-
-    Attributes:
-        final: Whether to tell the user of a scale of 0.
-    """
-
-    needs = ("count", "centre")
-    gives = ("scale", "low", "high")
-
-    final: bool = False
-
-    def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
-        """Weigh the ranges between consecutive scales."""
-        scales, masses = self._candidates(context)
-        centre, count = context.noisy["centre"], column.count()
-        unit = min(max(int(strength(context, "untied") / 4000), 2), 2**20)
-        [below], [at_most] = column.clip(*context.limits).ranks([centre])
-        untied = count - int(at_most - below)
-        cap = min(math.ceil(_CAP_NATS / epsilon), count)  # No loss is above unit * count.
-        # Counts past this one can only give losses past the cap, or lose to the other term.
-        enough = 2 * untied // unit + cap + 1
-        far = np.add(*_beyond(column, centre - scales, centre + scales, enough, context))
-        excess = unit * np.append(far, 0) - untied
-        losses = np.minimum(np.maximum(-excess[:-1], excess[1:]), unit * cap)
-        return Choice(masses.tolist(), losses.tolist(), epsilon / (2 * (unit - 1)))
-
-    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
-        """Give the range's lower end. Where it gave up, give the interval too."""
-        scales, _ = self._candidates(context)
-        outputs: dict[str, Any] = {"scale": float(scales[draw])}
-        if draw == len(scales) - 1:
-            outputs["low"], outputs["high"] = context.limits
-        elif draw == 0 and self.final:
-            outputs["low"] = outputs["high"] = context.noisy["centre"]
-            outputs["note" if context.noisy.get("tied") else "warning"] = _MOSTLY_TIED
-        return outputs
-
-    def _candidates(self, context: Context) -> tuple[Floats, Floats]:
-        """List the scales, from 0 to the distance of the farther limit, and their masses."""
-        centre = context.noisy["centre"]
-        reach = max(context.limits[1] - centre, centre - context.limits[0])
-        with np.errstate(over="ignore", under="ignore"):
-            scales = np.ldexp(_size(context), POWERS)
-        usable = (scales > max(abs(centre) * 2**-54, 1e-300)) & (scales < reach)
-        # Giving up is a poor answer when it is all rows that are few, and not just untied ones.
-        giving_up, tight = min(max(strength(context) / 32, 0.5), 32), _tightness(context)
-        if context.noisy.get("tied") and not _flag_like(context):
-            giving_up *= 8  # The column may well be a constant.
-        first, last = giving_up * (1.01 - tight), max(giving_up * tight, 2.0**-60)
-        return (
-            np.concatenate([[0], scales[usable], [reach]]),
-            np.concatenate([[first], _SCALE_MASSES[usable], [last]]),
-        )
+    firmness, centre_mass, may_open = prior
+    reach = scale * float(_STRETCHES[-1])
+    marks = [m for m in (*_LANDMARKS, limit) if 0 < scale <= sign * (m - centre) <= reach]
+    octaves = np.concatenate([[0], _OCTAVES, [math.log2(abs(m - centre) / scale) for m in marks]])
+    with np.errstate(all="ignore"):
+        ends = np.concatenate([[centre], centre + sign * scale * _STRETCHES, marks, [limit]])
+    masses = 2 ** (-Ends.FAR_DECAY * octaves) * (1 + octaves / Ends.FIRM_OCTAVES) ** -firmness
+    masses *= np.concatenate([[centre_mass], _SPACING, [Ends.LANDMARK_MASS] * len(marks)])
+    ends = np.minimum(ends, limit) if sign > 0 else np.maximum(ends, limit)
+    if may_open:
+        return _Side(ends, [*masses.tolist(), math.exp(-Ends.OPEN_NATS)], octaves)
+    return _Side(ends[:-1], masses.tolist(), octaves)
 
 
 @attrs.frozen
@@ -141,81 +74,74 @@ class Radii(sdp.Mechanism):
 
     The prior pulls each end inwards and every row beyond it pushes it out. The pull is strong
     near the scale, where light tails end, and weakens with distance, so as to follow heavy ones.
+    `clipped_below` and `clipped_above` are guesses, for error bars, of what lies beyond.
 
     Privacy: epsilon-DP for adding or removing one row. An end has weight exp(-epsilon * k), for k
     rows strictly beyond it, up to a public cap. An added row lowers each weight, and their total,
     by a factor between 1 and exp(epsilon). It lies on one side of the centre, so it moves one end.
+
+    Attributes:
+        may_open: Whether many far rows may push an end all the way to its limit. The output
+            `open` then asks a later stage to close it.
     """
 
     needs = ("count", "centre", "scale")
-    gives = ("low", "high")
+    gives = ("low", "high", "open", "clipped_below", "clipped_above")
+
+    may_open: bool = False
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Weigh each end's candidates by the rows beyond them."""
-        (lows, low_masses), (highs, high_masses) = (_ends(s, epsilon, context) for s in (-1, 1))
-        below, above = _beyond(column, lows, highs, math.ceil(_CAP_NATS / epsilon), context)
+        low, high = self._sides(epsilon, context)
+        below, above = beyond(column, low.ends, high.ends, math.ceil(CAP_NATS / epsilon), context)
         return Independent(
             [
-                Choice(low_masses.tolist(), below.tolist(), epsilon),
-                Choice(high_masses.tolist(), above.tolist(), epsilon),
+                Choice(low.masses, below.tolist(), epsilon),
+                Choice(high.masses, above.tolist(), epsilon),
             ]
         )
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the two ends."""
-        low, high = (_ends(s, epsilon, context)[0][i] for s, i in zip((-1, 1), draw, strict=True))
-        return {"low": float(low), "high": float(high)}
+        (low, high), (i, j) = self._sides(epsilon, context), draw
+        ends = {"low": float(low.ends[i]), "high": float(high.ends[j])}
+        if i == len(low.octaves) or j == len(high.octaves):
+            return {**ends, "open": True}
+        # It takes about 1 / epsilon rows to move an end, and more against a prior with few rows.
+        rows = (1 + Bars.WEAK_PUSH / _push(epsilon, context)) / float(epsilon)
+        below, above = rows * low.clipped(i), rows * high.clipped(j)
+        return {**ends, "clipped_below": below, "clipped_above": above}
+
+    def _sides(self, epsilon: Fraction, context: Context) -> tuple[_Side, _Side]:
+        """Start the prior more gently where the rows are too few to push against it."""
+        enough, power, least = Ends.SOFTENING
+        push = _push(epsilon, context)
+        firmness = Ends.FIRMNESS * min(max(math.pow(push / enough, power), least), 1)
+        centre_mass = Ends.FLAG_CENTRE_MASS if flag_like(context) else Ends.CENTRE_MASS
+        centre, scale = float(context.noisy["centre"]), float(context.noisy["scale"])
+        (low, high), prior = context.limits, (firmness, centre_mass, self.may_open)
+        return _side(-1, centre, scale, low, prior), _side(1, centre, scale, high, prior)
 
 
-def _ends(side: int, epsilon: Fraction, context: Context) -> tuple[Floats, Floats]:
-    """List the candidates for the low (-1) or high (1) end, and their masses.
-
-    A radius r weighs as r**-11 at the scale, r**-4.5 at ten times that, and r**-1.5 in the end.
-    Where the rows are too few to push against that, it starts more gently.
-    """
-    centre, scale, limits = context.noisy["centre"], context.noisy["scale"], context.limits
-    marks = np.append(_LANDMARKS, limits[side > 0])
-    with np.errstate(all="ignore"):
-        stretches = side * (marks - centre) / scale
-        near = (stretches >= 1) & (stretches <= _STRETCHES[-1])
-        ends = np.concatenate([centre + side * scale * _STRETCHES, marks[near]])
-    octaves = np.concatenate([_OCTAVES, np.log2(stretches[near])])
-    push = strength(context, "untied") * float(epsilon / context.epsilon)
-    firmness = 10 * min(max(math.pow(push / 100, 0.75), 0.2), 1)
-    masses = 2 ** (-1.5 * octaves) * (1 + octaves / 1.5) ** -firmness
-    masses[: len(_SPACING)] *= _SPACING
-    masses[len(_SPACING) :] *= _LANDMARK_MASS
-    ends = np.minimum(np.maximum(ends, limits[0]), limits[1])
-    centre_mass = _FLAG_CENTRE_MASS if _flag_like(context) else _CENTRE_MASS
-    return np.append(centre, ends), np.append(centre_mass, masses)
-
-
-def _searching(context: Context) -> bool:
-    """Say whether the interval is still open. With scant rows, tight bounds beat any search."""
-    return "low" not in context.noisy and not (scant(context) and _tightness(context) == 1)
-
-
-def _unscaled(context: Context) -> bool:
-    return context.noisy["scale"] == 0 and _searching(context)
+def _push(epsilon: Fraction, context: Context) -> float:
+    """Give the nats with which the untied rows can push against the prior."""
+    return max(strength(context, "untied") * float(epsilon) / float(context.epsilon), 1.0)
 
 
 def _radii_share(context: Context) -> float:
     """Take more where the rows are few, or so spread out for their size that a tail is likely."""
     scale, size = 2 * float(context.noisy["scale"]), abs(float(context.noisy["centre"]))
     filled = scale >= context.limits[1] - context.limits[0]  # As flags fill the bounds (0, 1).
-    if filled or not _searching(context):
+    if filled or not searching(context):
         return 0.0
     spread = scale / size if scale < size else 1.0
-    scarcity = min(max(math.pow(2000 / strength(context), 0.15), 0.7), 1.15)
-    return (0.17 + 0.14 * spread) * scarcity * float(context.remaining)
+    usual, power, least = Ends.SCARCITY
+    scarcity = max(math.pow(usual / strength(context), power), least)
+    share = (Ends.LIGHT_SHARE + Ends.HEAVY_SHARE * spread) * scarcity
+    return min(share, float(_MOST)) * float(context.remaining)
 
 
-def extent_stages() -> list[sdp.Stage]:
+def extent_stages(*, may_open: bool = False) -> list[sdp.Stage]:
     """Assemble the stages that lead from a centre to `low` and `high`."""
-    first = sized(28, 0.01, 0.16, _unscaled, "unless guessed", "untied")
-    second = sized(120, 0.04, 0.25, _unscaled, "after a scale of 0", "untied")
-    return [
-        sdp.Stage("scale", Scale(), first),
-        sdp.Stage("scale again", Scale(final=True), second),
-        sdp.Stage("radii", Radii(), Share("12% to 36% of the rest", _radii_share, Fraction(9, 25))),
-    ]
+    share = Share("12% to 36% of the rest", _radii_share, _MOST)
+    return [*scale_stages(), sdp.Stage("radii", Radii(may_open), share)]

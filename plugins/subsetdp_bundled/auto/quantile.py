@@ -1,84 +1,40 @@
-"""Private quantiles over all doubles: one alone, or several for one budget."""
+"""One private quantile over all doubles, and what several have in common."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, ClassVar
 
 import attrs
 
 import subsetdp as sdp
-from subsetdp.authoring import (
-    REST,
-    Column,
-    Context,
-    Law,
-    RowsBar,
-    Share,
-    Unimodal,
-    as_level,
-    from_ordinal,
-    to_ordinal,
-)
-from subsetdp_bundled.auto.doubles import Doubles
+from subsetdp.authoring import REST, Column, Context, Law, RowsBar, Share, as_level, from_ordinal
+from subsetdp_bundled.auto.doubles import Doubles, doubles
+from subsetdp_bundled.auto.focus import focus_stages, focused
+from subsetdp_bundled.auto.rank_law import quantile_law
 from subsetdp_bundled.mechanisms.count import NoisyCount, too_few_rows
-from subsetdp_bundled.ranks import rank_score, rows_near
+from subsetdp_bundled.tuning import Ranks
+
+__all__ = ["PrivateQuantile", "candidates", "counting_stages", "quantile_law", "quantile_stages"]
 
 _RANK_ERROR = "roughly, the rank error: the rows by which the value is too high (+) or too low (-)"
-MARGIN_NATS = 12
-"""How far a target must be from the outermost row to outweigh all the doubles beyond it."""
 
 _FEWEST = 50  # Rows times epsilon. Below this no level is reliable.
 _DOUBTFUL = 300  # The first count's noise is 50, so it cannot tell less than this from _FEWEST.
 
 
 def candidates(context: Context) -> Doubles:
-    """Return the base measure for these public limits."""
-    return Doubles(context.limits, favour_ends=context.bounds is not None)
-
-
-def quantile_law(column: Column, q: Fraction, epsilon: Fraction, measure: Doubles) -> Law:
-    """Weigh each double t by the loss max(#{x < t} - qn, qn - #{x <= t}), for n rows.
-
-    That is the rank error, except at a tie that holds rank qn, where it is minus the depth of qn
-    within the tie. Not cutting it off at 0 doubles the tie's lead at no cost. Scores add that
-    depth to every loss, which leaves the law as it is.
-
-    Privacy: epsilon-DP for adding or removing one row. An added row raises a count by 0 or 1 and
-    qn by q, so the loss moves by at most s = max(q, 1 - q). The weight is
-    exp(-epsilon * loss / (2 s)). Neither n nor qn is rounded.
-    """
-    column = column.clip(*measure.limits)
-    unit, target = q.denominator, q.numerator * column.count()
-    rate = epsilon / (2 * max(q.numerator, unit - q.numerator))
-
-    def ranks(ordinals: Sequence[int]) -> list[tuple[int, int]]:
-        below, at_most = column.ranks([from_ordinal(ordinal) for ordinal in ordinals])
-        return [(b * unit, a * unit) for b, a in zip(below.tolist(), at_most.tolist(), strict=True)]
-
-    middle, near = landmarks(column, target, unit, rate)
-    depth = tie_depth(*ranks([middle])[0], target)
-
-    def scores(ordinals: Sequence[int]) -> list[int]:
-        return [rank_score(below, at_most, target, depth) for below, at_most in ranks(ordinals)]
-
-    return Unimodal(measure, scores, rate, near)
-
-
-def tie_depth(below: int, at_most: int, target: int) -> int:
-    """Say how far inside a tie's ranks the target lies, or 0 if it is not inside."""
-    return max(min(target - below, at_most - target), 0)
-
-
-def landmarks(column: Column, target: int, unit: int, rate: Fraction) -> tuple[int, list[int]]:
-    """Give the row at rank `target / unit`, and as hints the doubles just past the rows near it."""
-    if not column.count():
-        return 0, []
-    near = [to_ordinal(x) for x in rows_near(column, target / unit, 1 / float(rate * unit))]
-    middle = to_ordinal(column.at([min(target // unit, column.count() - 1)]).item())
-    return middle, [o - 1 for o in near if o <= middle] + [o + 1 for o in near if o >= middle]
+    """Return the base measure: one that is handed down, or one about the rows, or all doubles."""
+    noisy = context.noisy
+    if "measure" in noisy:
+        measure: Doubles = noisy["measure"]
+        return measure
+    plain = doubles(context.limits, context.bounds is not None)
+    if "centre" in noisy and "scale" in noisy:
+        return focused(plain, noisy["centre"], noisy["scale"])
+    return plain
 
 
 def published(ordinal: int, context: Context) -> float:
@@ -143,16 +99,16 @@ class PrivateQuantile(sdp.Mechanism):
     def rows_needed(self, epsilon: Fraction, context: Context) -> float:
         """Leave the margin beyond the level."""
         tail = float(min(self.q, 1 - self.q)) or 0.01
-        return max(self._margin(epsilon) / tail, _FEWEST / float(epsilon))
+        return max(self._margin(epsilon, context) / tail, _FEWEST / float(epsilon))
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Aim at the reachable level."""
-        level = reachable(self.q, self._margin(epsilon), context)
+        level = reachable(self.q, self._margin(epsilon, context), context)
         return quantile_law(column, level, epsilon, candidates(context))
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the double, and say if the level had to move."""
-        margin = self._margin(epsilon)
+        margin = self._margin(epsilon, context)
         level = reachable(self.q, margin, context)
         scale = float(2 * max(level, 1 - level) / epsilon)
         return {
@@ -161,8 +117,9 @@ class PrivateQuantile(sdp.Mechanism):
             "warning": shortage(level != self.q, margin, context),
         }
 
-    def _margin(self, epsilon: Fraction) -> float:
-        return float(MARGIN_NATS * 2 * max(self.q, 1 - self.q) / epsilon)
+    def _margin(self, epsilon: Fraction, context: Context) -> float:
+        nats = Ranks.MARGIN_NATS * (Ranks.FOCUSED_MARGIN if context.noisy.get("scale") else 1)
+        return nats * float(2 * max(self.q, 1 - self.q) / epsilon)
 
 
 def _recount(context: Context) -> Fraction:
@@ -183,4 +140,5 @@ def counting_stages() -> list[sdp.Stage]:
 
 def quantile_stages(q: Fraction) -> list[sdp.Stage]:
     """Assemble the default method for one quantile."""
-    return [*counting_stages(), sdp.Stage("estimate", PrivateQuantile(q), REST)]
+    focus = focus_stages(float(min(q, 1 - q) / (2 * max(q, 1 - q))))
+    return [*counting_stages(), *focus, sdp.Stage("estimate", PrivateQuantile(q), REST)]

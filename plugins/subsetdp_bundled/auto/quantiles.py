@@ -26,7 +26,10 @@ from subsetdp.authoring import (
 )
 from subsetdp_bundled.auto import quantile
 from subsetdp_bundled.auto.doubles import Doubles
+from subsetdp_bundled.auto.focus import focus_stages
+from subsetdp_bundled.auto.rank_law import landmarks, tie_depth
 from subsetdp_bundled.ranks import rank_score
+from subsetdp_bundled.tuning import Ranks
 
 _PARTS = 2**32  # A cut is ordinal * _PARTS + the parts of each tied row that fall on its left.
 
@@ -91,17 +94,21 @@ class SplitRound(sdp.Mechanism):
         doubles, levels = quantile.candidates(context), self._reachable(context)
         ends = {-1: doubles.first * _PARTS, len(levels): (doubles.last + 1) * _PARTS - 1}
         cuts = {**ends, **context.noisy.get("cuts", {})}
-        return Independent(
-            _stretch_law(
+        laws = []
+        for left, middle, right in self._stretches():
+            # Levels that were moved to one place share a cut. Drawn anew, they would drift out.
+            twins = [i for i in (left, right) if i not in ends and levels[i] == levels[middle]]
+            first, last = (twins[0],) * 2 if twins else (left, right)
+            law = _stretch_law(
                 column.clip(*doubles.limits),
-                _Cuts(doubles, cuts[left], cuts[right]),
+                _Cuts(doubles, cuts[first], cuts[last]),
                 _along(levels, left, middle, right),
                 epsilon,
-                outer=(left < 0, right == len(levels)),
+                outer=(first < 0, last == len(levels)),
                 final=right - left == 2,
             )
-            for left, middle, right in self._stretches()
-        )
+            laws.append(law)
+        return Independent(laws)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Keep the cuts for the next round, or publish them after the last."""
@@ -124,7 +131,8 @@ class SplitRound(sdp.Mechanism):
         return (split[1:] for split in _splits(-1, len(self.levels)) if split[0] == self.depth)
 
     def _margin(self, context: Context) -> float:
-        return 1.5 * quantile.MARGIN_NATS * len(self.levels).bit_length() / float(context.epsilon)
+        rounds = len(self.levels).bit_length()
+        return Ranks.ROUND_MARGIN * Ranks.MARGIN_NATS * rounds / float(context.epsilon)
 
     def _reachable(self, context: Context) -> tuple[Fraction, ...]:
         return tuple(quantile.reachable(q, self._margin(context), context) for q in self.levels)
@@ -190,8 +198,8 @@ def _stretch_law(
         # Only the part of a tie that lies within this stretch may count.
         return min(max(below, start), stop) * unit, min(max(at_most, start), stop) * unit
 
-    middle, near = quantile.landmarks(column, target, unit * _PARTS, rate)
-    depth = quantile.tie_depth(*whole(*ranks([middle * _PARTS])[0]), target)
+    middle, near = landmarks(column, target, unit * _PARTS, rate)
+    depth = tie_depth(*whole(*ranks([middle * _PARTS])[0]), target)
 
     def scores(indices: Sequence[int]) -> list[int]:
         pairs = [
@@ -217,7 +225,11 @@ def quantiles_stages(context: Context, levels: tuple[Fraction, ...]) -> list[sdp
     if len(levels) == 1:
         return quantile.quantile_stages(levels[0])
     rounds = len(levels).bit_length()
-    return quantile.counting_stages() + [
+    nats = []
+    for _, left, middle, right in _splits(-1, len(levels)):
+        q, level = _along(levels, left, middle, right), levels[middle]
+        nats.append(float(min(level, 1 - level) / (2 * max(q, 1 - q) * rounds)))
+    return [*quantile.counting_stages(), *focus_stages(min(nats))] + [
         sdp.Stage(
             f"round {depth + 1}",
             SplitRound(levels, depth),

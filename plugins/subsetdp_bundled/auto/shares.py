@@ -10,6 +10,7 @@ import attrs
 
 from subsetdp.authoring import Context, Share
 from subsetdp_bundled.mechanisms.count import NoisyCount, too_few_rows
+from subsetdp_bundled.tuning import Search
 
 FEWEST = 60
 """Rows times epsilon. With less, the search often fails, so the release warns."""
@@ -39,12 +40,34 @@ def strength(context: Context, rows: str = "count") -> float:
 
 def scant(context: Context) -> bool:
     """Say whether there are too few rows to pay for any check."""
-    return strength(context) < 2 * FEWEST
+    return strength(context) < Search.SCANT
+
+
+def size(context: Context) -> float:
+    """Guess the rows' magnitude before looking at their spread. Flags make 1 a good guess."""
+    return abs(float(context.noisy["centre"])) or 1.0
+
+
+def flag_like(context: Context) -> bool:
+    """Say whether the centre is one that a column of flags would have."""
+    return context.noisy["centre"] in (0, 1)
+
+
+def tightness(context: Context) -> float:
+    """Say, from 0 to 1, how likely the caller's bounds are to fit the rows closely."""
+    if context.bounds is None:
+        return 0.0
+    return float(min(4 * size(context) / (context.bounds[1] - context.bounds[0]), 1.0) ** 2)
+
+
+def searching(context: Context) -> bool:
+    """Say whether the interval is still open. With scant rows, tight bounds beat any search."""
+    return "low" not in context.noisy and not (scant(context) and tightness(context) == 1)
 
 
 @attrs.frozen
 class _Sized:
-    wanted: int
+    wanted: float
     least: float
     rows: str
     when: Callable[[Context], bool]
@@ -53,13 +76,13 @@ class _Sized:
         if not self.when(context):
             return 0.0
         # Too small a share is the costlier mistake, so lean against the first count's noise.
-        doubt = 30 if self.rows == "count" else 0
+        doubt = Search.COUNT_DOUBT if self.rows == "count" else 0
         part = max(self.wanted / max(strength(context, self.rows) - doubt, 1), self.least)
         return min(part * float(context.epsilon), float(context.remaining) / 2)
 
 
 def sized(
-    wanted: int,
+    wanted: float,
     least: float,
     most: float,
     when: Callable[[Context], bool],
@@ -70,7 +93,7 @@ def sized(
 
     Such a stage only has to outweigh its prior, so it gets cheaper as rows are added.
     """
-    description = f"{wanted}/{rows} ({least:.1%} to {most:.0%}) {reason}"
+    description = f"{wanted:g}/{rows} ({least:.1%} to {most:.0%}) {reason}"
     return Share(
         description, _Sized(wanted, least, rows, when), Fraction(str(most)), needs=("count",)
     )

@@ -22,6 +22,11 @@ def too_few_rows(count: float, needed: float) -> str | None:
     )
 
 
+def guarantee_needs(rows: int) -> str:
+    """Word the note on how many rows a method's theorem is for."""
+    return f"This method's guarantee needs at least {rows:,} rows."
+
+
 @attrs.frozen
 class NoisyCount(sdp.Mechanism):
     """Release the number of rows, plus integer noise, as the output `count`.
@@ -39,3 +44,19 @@ class NoisyCount(sdp.Mechanism):
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Report the draw as it is, even if negative."""
         return {"count": draw[0]}
+
+
+@attrs.frozen
+class EnoughRows(NoisyCount):
+    """A `NoisyCount`, as private as that, which holds the rows against what a guarantee needs."""
+
+    needed: int
+
+    def rows_needed(self, epsilon: Fraction, context: Context) -> float:
+        """Ask for that many."""
+        return self.needed
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Add the note, and the warning if they seem too few."""
+        note, warning = guarantee_needs(self.needed), too_few_rows(draw[0], self.needed)
+        return {"count": draw[0], "note": note, "warning": warning}

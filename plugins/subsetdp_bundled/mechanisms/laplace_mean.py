@@ -10,7 +10,8 @@ import attrs
 
 import subsetdp as sdp
 from subsetdp.authoring import Column, Context, DiscreteLaplace, Grid, Law, NoiseBar
-from subsetdp_bundled.mechanisms.count import too_few_rows
+from subsetdp_bundled.mechanisms.count import guarantee_needs, too_few_rows
+from subsetdp_bundled.tails import ClippedBar, Tails
 
 _HALF = 2**39  # Steps from the interval's middle to either end.
 
@@ -20,7 +21,7 @@ class LaplaceMean(sdp.Mechanism):
     """Release a noisy centred sum over a noisy count, for rows clamped to the current interval.
 
     Rows are integers from -H to H about the interval's middle, and each counts as H. A warning is
-    given if the noisy count is under `warn_below`.
+    given if the noisy count is under `warn_below`, which a note gives as what a guarantee needs.
 
     Privacy: epsilon-DP for adding or removing one row. That moves each of the two totals by at
     most H, and each has discrete Laplace noise of scale 2H / epsilon.
@@ -49,10 +50,14 @@ class LaplaceMean(sdp.Mechanism):
         value = min(max(low + (high - low) * (1 + offset) / 2, low), high)
         count = weight / _HALF
         scale = (high - low) / max(count * float(epsilon), 1e-3)
-        covers = "the mean of the clipped rows"
+        noise = NoiseBar(
+            value, (scale, scale * offset), "the mean of the clipped rows", (low, high)
+        )
+        shifts = Tails.guessed(context).shifts(count)
         return {
             "value": value,
             "count": count,
-            "error_bar": NoiseBar(value, (scale, scale * offset), covers, (low, high)),
+            "error_bar": ClippedBar(noise, "mean", shifts, context.limits),
+            "note": guarantee_needs(self.warn_below) if self.warn_below else None,
             "warning": too_few_rows(count, self.rows_needed(epsilon, context)),
         }

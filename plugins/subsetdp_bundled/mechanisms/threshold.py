@@ -14,6 +14,7 @@ import subsetdp as sdp
 from subsetdp.authoring import Column, Context, Law, Unimodal, exact
 from subsetdp_bundled.ranks import rank_score, rows_near
 
+_RADII_BEYOND = 2  # Error bars take each clipped row to lie the interval's width beyond it.
 _CROSSED = (
     "Too few rows for this epsilon: the two noisy thresholds crossed. The value may be far off. "
     "Raise epsilon, add rows, coarsen the resolution or use method='auto'."
@@ -46,8 +47,8 @@ class Threshold(sdp.Mechanism):
 
     @property
     def gives(self) -> tuple[str, ...]:
-        """One end of the interval."""
-        return ("low" if self.side == "lower" else "high",)
+        """One end of the interval, and for error bars a guess of what lies beyond it."""
+        return ("low", "clipped_below") if self.side == "lower" else ("high", "clipped_above")
 
     def check(self, context: Context) -> None:
         """Require bounds that hold a grid."""
@@ -80,6 +81,7 @@ class Threshold(sdp.Mechanism):
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Name the point, and warn if it is on the wrong side of the other threshold."""
-        outputs = {self.gives[0]: context.grid.value(draw)}
+        end, clipped = self.gives
+        outputs = {end: context.grid.value(draw), clipped: _RADII_BEYOND * float(self.rank)}
         ends = {"low": -math.inf, "high": math.inf, **context.noisy, **outputs}
         return {**outputs, "warning": _CROSSED if ends["low"] > ends["high"] else None}

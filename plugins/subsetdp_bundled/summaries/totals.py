@@ -22,7 +22,10 @@ from subsetdp.authoring import (
     NoiseBar,
 )
 from subsetdp_bundled.mechanisms.count import NoisyCount, too_few_rows
+from subsetdp_bundled.tails import ClippedBar, Tails, far_rows
+from subsetdp_bundled.tuning import Ends
 
+_HUGE = sys.float_info.max
 _STEPS = 2**40  # From zero to the largest size that a row may have.
 ROWS_NEEDED = 200
 """Rows times epsilon. With fewer, a range that was found privately is often far off."""
@@ -30,7 +33,7 @@ ROWS_NEEDED = 200
 
 def finite(number: Fraction | float) -> float:
     """Give the nearest double that is not infinite."""
-    return float(min(max(number, -sys.float_info.max), sys.float_info.max))
+    return float(min(max(number, -_HUGE), _HUGE))
 
 
 def shortage(context: Context, count: float | None = None) -> str | None:
@@ -77,7 +80,8 @@ class ClippedSum(sdp.Mechanism):
     The end nearer zero does not set the noise, so rows beyond it are not clamped there.
 
     Privacy: epsilon-DP for adding or removing one row. Rows are integers of size at most S, so
-    one moves their sum by at most S, and the discrete Laplace noise has scale S / epsilon.
+    one moves their sum by at most S, and the discrete Laplace noise has scale S / epsilon. A far
+    row adds S to one of two further totals instead, with the same noise.
     """
 
     reads = ("low", "high")
@@ -89,27 +93,34 @@ class ClippedSum(sdp.Mechanism):
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Centre the noise on the exact sum."""
-        return DiscreteLaplace(column.sums([self._grid(context)]), _STEPS / epsilon)
+        grid, (below, above) = self._grid(context), far_rows(column, self._fences(context), context)
+        total = column.sums([grid])[0] - below * grid.first - above * grid.last
+        return DiscreteLaplace([total, below * _STEPS, above * _STEPS], _STEPS / epsilon)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Return to the data's unit, and keep to the sign that the bounds allow."""
         grid = self._grid(context)
         step = Fraction(grid.numerator)
-        limits = (
-            -sys.float_info.max if grid.first < 0 else 0.0,
-            sys.float_info.max if grid.last > 0 else 0.0,
-        )
+        limits = (-_HUGE if grid.first < 0 else 0.0, _HUGE if grid.last > 0 else 0.0)
         value = min(max(finite(draw[0] * step), limits[0]), limits[1])
         scale = finite(step * _STEPS / epsilon)
-        bar = NoiseBar(value, (scale,), "the sum of the clipped rows", limits)
-        warning = shortage(context)
+        noise = NoiseBar(value, (scale,), "the sum of the clipped rows", limits)
+        far = [total / _STEPS for total in draw[1:]]
+        tails = Tails.counted(far, self._fences(context), epsilon, context)
+        signs = (-_HUGE if context.limits[0] < 0 else 0.0, _HUGE if context.limits[1] > 0 else 0.0)
+        bar = ClippedBar(noise, "sum", tails.excess, signs)
+        few = shortage(context)
         return {
             "value": value,
             "low": grid.value(grid.first),
             "high": grid.value(grid.last),
-            "error_bar": None if warning else bar,
-            "warning": warning,
+            "error_bar": None if few or tails.hidden else bar,
+            "warning": few or tails.warning,
         }
+
+    def _fences(self, context: Context) -> tuple[float, float]:
+        far = (1 + Ends.FENCE) * max(map(abs, context.interval))
+        return -far, far
 
     def _grid(self, context: Context) -> Grid:
         size = max(map(abs, context.interval))
