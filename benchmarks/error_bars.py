@@ -1,24 +1,16 @@
-"""Measure how often error bars cover what they claim to, and print Markdown tables."""
+"""Measure how often error bars hold the true statistic on real columns, as a Markdown table."""
 
 import argparse
 
+import columns
 import numpy as np
 
 import subsetdp as sdp
 from subsetdp.authoring import Column
 
-SHAPES = {
-    "normal": lambda rng, n: rng.normal(170, 10, n),
-    "uniform": lambda rng, n: rng.uniform(-1, 3, n),
-    "lognormal": lambda rng, n: rng.lognormal(10, 1, n),
-    "Pareto": lambda rng, n: 1 + rng.pareto(2.5, n),
-    "mostly zero": lambda rng, n: rng.exponential(500, n) * (rng.random(n) < 0.2),
-    "flags": lambda rng, n: (rng.random(n) < 0.3) * 1.0,
-    "whole years": lambda rng, n: rng.integers(18, 90, n) * 1.0,
-    "two clusters": lambda rng, n: rng.normal(100 * (np.arange(n) % 2), 1),
-}
+SIZES = (200, 1000, columns.MOST_ROWS)
 EXACT = {"count": len, "sum": np.sum, "mean": np.mean, "variance": np.var, "std": np.std}
-LEVELS = {"25%": 0.25, "50%": 0.5, "75%": 0.75, "median": 0.5, "quantile(q=0.9)": 0.9}
+LEVELS = {"median": 0.5, "quantile(q=0.9)": 0.9}
 LP = sdp.get_property("lp", p=3)
 CALLS = {
     "count": sdp.count,
@@ -29,77 +21,63 @@ CALLS = {
     "median": sdp.median,
     "quantile 0.9": lambda x, **options: sdp.quantile(x, 0.9, **options),
     "lp, p = 3": lambda x, **options: sdp.estimate(x, LP, **options),
-    "describe": sdp.describe,
 }
-CONFIDENCES = (0.5, 0.95)
 
 
-def truths(x, release):
-    """Give what the bar claims to cover, and the same without clipping. `x` is sorted."""
+def truth(x, release):
+    """Give what the bar claims to hold: the statistic, or the error in rows. `x` is sorted."""
+    if release.statistic in EXACT:
+        return EXACT[release.statistic](x)
     if release.statistic in LEVELS:
         target = LEVELS[release.statistic] * len(x)
         below, at_most = (x.searchsorted(release.value, side) for side in ("left", "right"))
-        error = max(below - target, 0) + min(at_most - target, 0)
-        return error, error
-    outputs = {"low": -np.inf, "high": np.inf}
-    for step in release.steps:
-        outputs |= step.outputs
+        return max(below - target, 0) + min(at_most - target, 0)
+    outputs = {name: value for step in release.steps for name, value in step.outputs.items()}
     low, high = outputs["low"], outputs["high"]
-    if release.statistic == LP.name:
-        ladder = LP.ladder(Column.of(x).clip(low, high), low, high, len(x))
-        # The value is rounded to a grid with this step, and stands for its whole cell.
-        step = (high - low) / 2**32
-        error = ladder.up(release.value - step) - ladder.down(release.value + step) if step else 0
-        return error, error
-    exact = EXACT[release.statistic]
-    return exact(x.clip(low, high)), exact(x)
+    ladder = LP.ladder(Column.of(x).clip(low, high), low, high, len(x))
+    # The value is rounded to a grid with this step, and stands for its whole cell.
+    step = (high - low) / 2**32
+    return ladder.up(release.value - step) - ladder.down(release.value + step) if step else 0
 
 
-def covers(interval, truth):
-    """Allow for rounding, since a bar on a constant has no width."""
-    slack = 1e-12 * abs(truth)
-    return interval.low - slack <= truth <= interval.high + slack
-
-
-def measure(x, epsilon, seeds):
-    """Give each statistic's mean coverage: at each confidence, then unclipped at the last."""
-    hits = {}
-    for name, call in CALLS.items():
-        for seed in seeds:
-            result = call(x, epsilon=epsilon, seed=seed)
-            for part, release in result.items() if name == "describe" else [("", result)]:
-                if release.interval() is None:
-                    continue
-                claimed, unclipped = truths(x, release)
-                bars = [release.interval(confidence) for confidence in CONFIDENCES]
-                row = [*(covers(bar, claimed) for bar in bars), covers(bars[-1], unclipped)]
-                hits.setdefault(f"{name} {part}".strip(), []).append(row)
-    return {name: np.mean(rows, axis=0) for name, rows in hits.items()}
+def measure(call, x, seeds):
+    """Give the shares answered and covered by three bars, and the 95% bar's width in errors."""
+    releases = [call(x, epsilon=1, seed=seed) for seed in seeds]
+    kept = [release for release in releases if not release.warnings and release.interval()]
+    if len(kept) < len(seeds) / 4:
+        return len(kept) / len(seeds), *[np.nan] * 4
+    truths = np.array([truth(x, release) for release in kept])
+    bars = [(r.interval(0.5), r.interval(0.95, noise_only=True), r.interval(0.95)) for r in kept]
+    lows, highs = np.array([[(bar.low, bar.high) for bar in row] for row in bars]).T
+    width = np.nan
+    if bars[0][0].unit == "value":
+        error = np.mean(abs(truths - [release.value for release in kept]))
+        width = np.median(highs[-1] - lows[-1]) / 2 / error
+    return len(kept) / len(seeds), *((lows <= truths) & (truths <= highs)).mean(axis=1), width
 
 
 def main():
-    """Print one table for each number of rows."""
+    """Print a line for each statistic."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=250)
-    parser.add_argument("--rows", type=int, nargs="+", default=[1000, 20_000])
-    parser.add_argument("--epsilon", type=float, default=1.0)
+    parser.add_argument("--data", default="judging", help="or tuning, or a folder of CSV columns")
+    parser.add_argument("--trials", type=int, default=60)
     options = parser.parse_args()
-    for rows in options.rows:
-        results = {}
-        for number, (shape, draw) in enumerate(SHAPES.items()):
-            x = np.sort(draw(np.random.default_rng(number), rows))
-            seeds = range(number * options.trials, (number + 1) * options.trials)
-            results[shape] = measure(x, options.epsilon, seeds)
-        print(f"\n{rows:,} rows, epsilon = {options.epsilon:g}\n")
-        print("| statistic | 50% bar | 95% bar | 95% bar, worst shape | 95% bar, unclipped value |")
-        print("| --- | --- | --- | --- | --- |")
-        for name in results["normal"]:
-            table = 100 * np.array([result[name] for result in results.values()])
-            half, most, unclipped = table.mean(axis=0)
-            worst = f"{table[:, 1].min():.0f}% ({list(SHAPES)[table[:, 1].argmin()]})"
-            clipped = any(word in name for word in ("sum", "mean", "variance", "std"))
-            last = f"{unclipped:.0f}% (worst {table[:, 2].min():.0f}%)" if clipped else ""
-            print(f"| {name} | {half:.0f}% | {most:.0f}% | {worst} | {last} |")
+    cases = [
+        np.sort(x[:size])
+        for x in columns.load(options.data).values()
+        for size in sorted({min(size, len(x)) for size in SIZES})
+    ]
+    print("| statistic | answered | 50% bar | 95% bar | worst case | noise only | width |")
+    print("| --- " * 7 + "|")
+    for name, call in CALLS.items():
+        starts = range(0, len(cases) * options.trials, options.trials)
+        pairs = zip(cases, starts, strict=True)
+        table = np.array([measure(call, x, range(at, at + options.trials)) for x, at in pairs])
+        answered, half, noise, whole = np.nanmean(table[:, :4], axis=0)
+        shares = (answered, half, whole, np.nanmin(table[:, 3]), noise)
+        widths = table[np.isfinite(table[:, 4]), 4]
+        width = f"{np.median(widths):.1f}" if len(widths) else ""
+        print(f"| {name} |", *(f"{share:.0%} |" for share in shares), f"{width} |")
 
 
 if __name__ == "__main__":

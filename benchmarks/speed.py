@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import time
 import timeit
 import tracemalloc
 
@@ -25,8 +26,10 @@ def lognormal(rows):
 
 
 def seconds(call, x, repeat):
-    """Take the median time of several calls."""
-    return np.median(timeit.repeat(lambda: call(x), number=1, repeat=repeat))
+    """Take the median processor time of several calls."""
+    return np.median(
+        timeit.repeat(lambda: call(x), timer=time.process_time, number=1, repeat=repeat)
+    )
 
 
 def extra_memory(call, x):
