@@ -3,10 +3,10 @@
 A *strength* is a number of rows times epsilon, and a *nat* a factor of e in the odds. A *sizing*
 is (strength wanted, least share of epsilon, greatest share): see `auto.shares.sized`.
 
-Each class names a loss. `python benchmarks/tune.py NAME` measures it on the tuning columns for other
-values of a number. Most lie on a plateau, where a round value was kept; those that guard against
-rare misses were set on the cautious side of it. The numbers of the guarantee follow from its proof
-instead, and are in `auto.guard`.
+Each class names a loss, and `python benchmarks/tune.py NAME` measures it on the tuning columns at
+other values of a number. Shares, priors and allowances are round values near their least loss.
+Leads, margins and sizings guard against misses too rare for it to see, so they are set with nats
+to spare. The guarantee's numbers follow from its proof instead, and are in `auto.guard`.
 """
 
 
