@@ -19,7 +19,7 @@ nav:
       - default-method.md
       - paper.md
       - benchmarks.md
-      - rates.md
+      - guarantees.md
   - Extending it:
       - writing-plugins.md
       - pipelines.md

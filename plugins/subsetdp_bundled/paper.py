@@ -10,10 +10,9 @@ from fractions import Fraction
 
 from subsetdp import Stage, get_mechanism, get_property, hookimpl
 from subsetdp.authoring import Clip, Context, Method, Prune, Quantize
-from subsetdp_bundled.mechanisms.count import EnoughRows
+from subsetdp_bundled.mechanisms.count import Counted
 
 _MOST_FAILURE = 0.01  # Algorithm 3's zeta, when the grid is too coarse to give a smaller one.
-_COUNT = Fraction(1, 100)  # Algorithm 4's count, from the last stage, whose proof has room for it.
 
 
 @hookimpl
@@ -56,12 +55,15 @@ def algorithm4(context: Context) -> list[Stage]:
             log_eta, math.log(prop.lipschitz) + math.log(context.step) - math.log(worst_loss)
         )
     r = 32 * (math.log(6) + log_steps - log_eta) / float(context.epsilon)
+    # The thresholds drop about 7r/4 rows at each end, which the count does not see.
+    estimate = Counted(
+        get_mechanism("inverse-sensitivity"), math.floor(4 * r) + 1, round(7 * r / 2)
+    )
     return [
         Stage("quantize", Quantize()),
         *_thresholds(7 * r / 4, Fraction(1, 4)),
-        Stage("count", EnoughRows(math.floor(4 * r) + 1), _COUNT),
         Stage("prune", Prune(math.ceil(3 * r / 2))),
-        Stage("estimate", get_mechanism("inverse-sensitivity"), Fraction(1, 2) - _COUNT),
+        Stage("estimate", estimate, Fraction(1, 2)),
     ]
 
 

@@ -25,7 +25,7 @@ def algorithm4(prop, **options):
 
 def test_printing_shows_stages_shares_and_rows():
     text = str(algorithm4("mean"))
-    for part in ["quantize", "lower", "1/4 of epsilon", "prune", "1/2 of epsilon", "5,337 rows"]:
+    for part in ["quantize", "lower", "1/4 of epsilon", "prune", "1/2 of epsilon", "5,624 rows"]:
         assert part in text
 
 

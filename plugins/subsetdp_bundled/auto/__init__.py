@@ -13,6 +13,7 @@ from subsetdp_bundled.auto.mean import mean_stages
 from subsetdp_bundled.auto.quantile import PrivateQuantile, counting_stages, quantile_stages
 from subsetdp_bundled.auto.quantiles import quantiles_stages
 from subsetdp_bundled.auto.shares import WarningCount
+from subsetdp_bundled.mechanisms.domain import with_domain
 from subsetdp_bundled.mechanisms.inverse_sensitivity import InverseSensitivity
 from subsetdp_bundled.properties.minimizers import Lp, Mean
 from subsetdp_bundled.properties.quantile import Quantile
@@ -22,7 +23,7 @@ def _stages(context: Context) -> list[sdp.Stage]:
     prop = Quantile(0.5) if context.prop == Lp(1) else context.prop
     if isinstance(prop, Quantile):
         return quantile_stages(prop.q)
-    return list(_mean() if prop in (Mean(), Lp(2)) else _monotone())
+    return list(_mean()) if prop in (Mean(), Lp(2)) else with_domain(list(_monotone()), prop)
 
 
 @functools.cache

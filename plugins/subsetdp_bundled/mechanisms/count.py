@@ -9,7 +9,9 @@ from typing import Any, ClassVar
 import attrs
 
 import subsetdp as sdp
-from subsetdp.authoring import Column, Context, DiscreteLaplace, Law
+from subsetdp.authoring import Column, Context, DiscreteLaplace, Independent, Law
+
+_COUNTING = Fraction(1, 50)
 
 
 def too_few_rows(count: float, needed: float) -> str | None:
@@ -47,16 +49,50 @@ class NoisyCount(sdp.Mechanism):
 
 
 @attrs.frozen
-class EnoughRows(NoisyCount):
-    """A `NoisyCount`, as private as that, which holds the rows against what a guarantee needs."""
+class Counted(sdp.Mechanism):
+    """Run a mechanism, and with a small part of its epsilon count the rows that reach it.
 
+    The release says how many rows its guarantee needs, and warns if too few seem to be left.
+
+    Privacy: the count and the mechanism are independent, and their epsilons add up to the stage's.
+
+    Attributes:
+        mechanism: What to run.
+        needed: The rows that the guarantee needs.
+        dropped: How many of those an earlier stage drops.
+    """
+
+    mechanism: sdp.Mechanism
     needed: int
+    dropped: int
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """The mechanism's."""
+        return self.mechanism.reads
+
+    @property
+    def gives(self) -> tuple[str, ...] | None:
+        """The mechanism's."""
+        return self.mechanism.gives
+
+    def check(self, context: Context) -> None:
+        """Ask the mechanism."""
+        self.mechanism.check(context)
 
     def rows_needed(self, epsilon: Fraction, context: Context) -> float:
-        """Ask for that many."""
+        """Ask for the guarantee's."""
         return self.needed
 
+    def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
+        """Join the two laws."""
+        count = NoisyCount().law(column, epsilon * _COUNTING, context)
+        return Independent([count, self.mechanism.law(column, epsilon * (1 - _COUNTING), context)])
+
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
-        """Add the note, and the warning if they seem too few."""
-        note, warning = guarantee_needs(self.needed), too_few_rows(draw[0], self.needed)
-        return {"count": draw[0], "note": note, "warning": warning}
+        """Add the note and the warning to the mechanism's outputs."""
+        [count], inner = draw
+        outputs = self.mechanism.interpret(inner, epsilon * (1 - _COUNTING), context)
+        note = " ".join(filter(None, [guarantee_needs(self.needed), outputs.get("note")]))
+        warning = too_few_rows(count + self.dropped, self.needed) or outputs.get("warning")
+        return {**outputs, "count": count, "note": note, "warning": warning}

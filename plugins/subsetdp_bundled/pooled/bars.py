@@ -12,6 +12,8 @@ import subsetdp as sdp
 from subsetdp.authoring import Context, ErrorBar, Interval
 from subsetdp_bundled.pooled.sizing import strength
 
+_COVERS = "the group's true value, unless a few persons lie far beyond the rest"
+_NOISE_COVERS = "the group's value after clipping"
 _FREE = sdp.Budget()
 _MOST_BEYOND = 60  # So many times the usual number of persons would move a cap any distance.
 _FEWEST = 100  # Persons times epsilon, in the whole table.
@@ -51,6 +53,7 @@ class PooledBar(ErrorBar):
         below: What may make the true value lower.
         above: What may make it higher.
         limits: Where the true value must lie.
+        covers: What lies between the ends, in words.
     """
 
     value: float
@@ -59,6 +62,11 @@ class PooledBar(ErrorBar):
     below: Clipped = Clipped()
     above: Clipped = Clipped()
     limits: tuple[float, float] = (-math.inf, math.inf)
+    covers: str = _COVERS
+
+    def noise_only(self) -> ErrorBar:
+        """Leave out the allowance."""
+        return attrs.evolve(self, below=Clipped(), above=Clipped(), covers=_NOISE_COVERS)
 
     def interval(self, confidence: float) -> Interval:
         """Widen the noise's central part by the allowance on each side."""
@@ -71,8 +79,7 @@ class PooledBar(ErrorBar):
             )
             for side, lost in ((-1, self.below), (1, self.above))
         )
-        covers = "the group's true value, unless a few persons lie far beyond the rest"
-        return Interval(low, high, confidence, "value", covers)
+        return Interval(low, high, confidence, "value", self.covers)
 
 
 def may_be_beyond(size: float, beyond: float) -> bool:

@@ -15,6 +15,8 @@ _ZERO = Fraction(0)
 
 
 def _amount(number: Number, name: str) -> Fraction:
+    if number is _ZERO:
+        return _ZERO
     value = exact(number, name)
     if value.numerator < 0:
         raise ValueError(f"{name} cannot be negative, but it is {number}.")
@@ -46,6 +48,8 @@ class Budget:
         return self.epsilon, self.delta, self.rho
 
     def __add__(self, other: Budget) -> Budget:
+        if not (self.delta or self.rho or other.delta or other.rho):
+            return Budget(self.epsilon + other.epsilon)
         return Budget(
             self.epsilon + other.epsilon, self.delta + other.delta, rho=self.rho + other.rho
         )

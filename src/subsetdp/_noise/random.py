@@ -139,14 +139,16 @@ def choose(
     float keeps its exact probability. Masses must be positive.
     """
     least = min(losses)
-    gaps = [int(loss - least) for loss in losses]
     top, bottom = rate.as_integer_ratio()
-    nats = [gap * top / bottom for gap in gaps]  # Either factor alone may not fit in a float.
+    if least >= 0 and max(max(losses), top, bottom) < 2**53:  # All are exact as floats.
+        nats = (np.array(losses, dtype=float) - least) * (top / bottom)
+    else:  # Either factor alone may not fit in a float.
+        nats = np.array([int(loss - least) * top / bottom for loss in losses])
     with np.errstate(under="ignore"):
         logs = np.log(np.array(masses, dtype=float)) - nats
         totals = np.exp(logs - logs.max()).cumsum()
     # A weight that matters has terms below 2**11 in its logarithm, so it is good to 2**-40.
-    margin = 2.0**-34 + len(gaps) * 2.0**-50
+    margin = 2.0**-34 + len(losses) * 2.0**-50
     size = 64
     drawn = randomness.bits(size)
     point = drawn / 2**size
@@ -155,6 +157,7 @@ def choose(
     )
     while first != last:
         drawn, size = drawn << size | randomness.bits(size), 2 * size
+        gaps = [int(loss - least) for loss in losses]
         first, last = _bracket(masses, gaps, rate, drawn, size)
     return int(first)
 

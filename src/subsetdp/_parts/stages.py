@@ -20,6 +20,7 @@ from subsetdp._noise.laws import Law
 from subsetdp._parts.property import Property
 
 _DEFAULT_DIGITS = 12
+_NOTHING = Fraction(0)
 
 ESTIMATES = frozenset({"value", "values", "releases"})
 """The outputs that a release is made from."""
@@ -206,10 +207,12 @@ class Share:
     def epsilon(self, context: Context) -> Fraction:
         """Apply the rule. A float is rounded down to a millionth of the pipeline's epsilon."""
         wanted = self.rule(context)
+        if not wanted:
+            return _NOTHING
         if not isinstance(wanted, Fraction):
             millionths = math.floor(min(wanted / float(context.epsilon), 1) * 10**6)
             wanted = context.epsilon * Fraction(millionths, 10**6)
-        return max(Fraction(0), min(wanted, self.most * context.epsilon, context.remaining))
+        return max(_NOTHING, min(wanted, self.most * context.epsilon, context.remaining))
 
 
 REST = Share("the rest", operator.attrgetter("remaining"))

@@ -50,8 +50,11 @@ def check(part: Part, *, table: bool = False) -> None:
             "which leaves too little for all of them. Lower one."
         )
     for stage in stages:
-        stage.action.check(part.context)
-        if isinstance(stage.action, Mechanism) and not stage.action.cost(epsilon) <= epsilon:
+        action = stage.action
+        action.check(part.context)
+        if not isinstance(action, Mechanism) or type(action).cost is Mechanism.cost:
+            continue
+        if not action.cost(epsilon) <= epsilon:
             raise ValueError(
                 f"Stage {stage.name!r} declares a cost above the epsilon it is given. "
                 "A pipeline needs pure epsilon-DP mechanisms that stay within their share."
@@ -78,7 +81,7 @@ def execute(part: Part, method: str, column: Column, run: Run) -> list[Release]:
             continue
         if isinstance(stage.share, Share):
             epsilon = stage.share.epsilon(context)
-            free -= epsilon
+            free = free - epsilon if epsilon else free
         else:
             epsilon = public.epsilon * (stage.share or 0)
         if not epsilon:
