@@ -33,7 +33,9 @@ def table():
     return {
         "x": np.where(rng.random(rows) < 0.02, math.nan, rng.lognormal(size=rows)),
         "key": rng.choice(np.array(KEYS), rows, p=[0.5, 0.3, 0.02, 0.01, 0.17]).tolist(),
-        "person": [None if n < 30 else n for n in rng.integers(0, 12_000, rows).tolist()],
+        "person": [
+            None if n < 30 else n for n in (12_000 * rng.random(rows) ** 2).astype(int).tolist()
+        ],
     }
 
 
@@ -46,9 +48,15 @@ def table():
         ("median", {"delta": 1e-6}),
         ("sum", {"keys": KEYS, "unit": "person", "per_unit": "sum", "max_groups": 5}),
         ("count", {"delta": 1e-6, "unit": "person", "max_groups": 5, "max_rows": 50}),
+        ("mean", {"keys": KEYS, "unit": "person", "max_rows": "auto", "bounds": (0, 5)}),
+        ("sum", {"delta": 1e-6, "unit": "person", "max_rows": "auto"}),
+        ("persons", {"keys": KEYS, "unit": "person"}),
+        ("median", {"keys": KEYS, "unit": "person"}),
+        ("variance", {"keys": KEYS, "unit": "person", "max_groups": 1}),
+        ("mean", {"keys": KEYS, "unit": "person", "max_groups": 2, "max_rows": 2}),
     ],
 )
-def test_releases_match_when_no_cap_binds(engine, save, table, statistic, options):
+def test_releases_match_whether_or_not_caps_bind(engine, save, table, statistic, options):
     query = sdp.Query(statistic, "x", by="key", epsilon=20, **options)
     found, expected = query.run(save(3, **table), engine=engine, seed=1), query.run(table, seed=1)
     assert len(expected) > 1
@@ -60,7 +68,8 @@ def test_a_table_is_counted_without_a_column(engine, save):
     assert release.value == 500
 
 
-def test_passes_do_not_grow_with_the_groups(engine, save, passes):
+def test_passes_do_not_grow_with_the_groups(engine, save, passes, set_room):
+    set_room(2**18)
     rng, used = np.random.default_rng(1), {}
     for groups in (2, 60):
         sizes = [SMALL + 1, 100] * (groups // 2)
@@ -69,6 +78,32 @@ def test_passes_do_not_grow_with_the_groups(engine, save, passes):
         sdp.Query("mean", "x", by="key", keys=range(groups), epsilon=1).run(path, engine=engine)
         used[groups] = len(passes)
     assert max(used.values()) <= 20
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"unit": "person", "max_rows": "auto"}], ids=["rows", "persons"]
+)
+def test_more_groups_over_the_same_rows_take_no_more_passes(
+    engine, save, passes, set_room, options
+):
+    set_room(20_000)
+    x, row, used = np.random.default_rng(1).normal(size=20_000), np.arange(20_000), []
+    for groups in (3, 3000):
+        path = save(x=x, key=row % groups, person=row // 4)
+        passes.clear()
+        query = sdp.Query("mean", "x", by="key", keys=range(groups), epsilon=1, **options)
+        query.run(path, engine=engine, seed=1)
+        used.append(len(passes))
+    assert used[1] <= used[0] <= 12
+
+
+def test_groups_too_large_to_fetch_share_their_passes(opener, save, passes):
+    x, labels = np.random.default_rng(1).normal(size=(40, SMALL + 1)), list(map(str, range(40)))
+    path = save(x=x.ravel(), key=np.repeat(labels, SMALL + 1))
+    with opener.open_groups(path, Grouping(column="x", by="key")) as groups:
+        medians = groups.map(labels, lambda _, rows: rows.at(np.array([SMALL // 2])).item())
+    assert medians == np.median(x, axis=1).tolist()
+    assert len(passes) <= 20
 
 
 def test_a_person_is_summed_in_increasing_order_without_overflow(opener, save):

@@ -9,6 +9,7 @@ import pytest
 from subsetdp._data.groups import NO_CAP
 from subsetdp._data.memory import in_memory
 from subsetdp.authoring import Grouping, Terms
+from subsetdp_bundled.engines.duck import DuckDBEngine
 
 LARGEST = np.finfo(float).max
 ODD_VALUES = [math.nan, math.inf, -math.inf, -0.0, 5e-324, 1e-310, LARGEST, -LARGEST, 1e300, 1e16]
@@ -24,6 +25,7 @@ GROUPINGS = {
     "no keys": {**ALL_ROWS, "by": None, "max_rows": 5},
     "no column": {**ALL_ROWS, "per_unit": "mean", "column": None, "max_groups": 2},
     "no unit": {},
+    "no unit, listed keys": {"labels": tuple(LABELS[1:])},
 }
 
 
@@ -47,9 +49,10 @@ def answers(persons):
     spread = np.arange(len(LABELS))
     sums, scaled = Terms("sum"), Terms("sum", (spread - 3.3).tolist(), 10.0 ** (50 - 25 * spread))
     few, one = persons.select(LABELS[3:], (-1.0, 1e4), 3), persons.select(most=1)
+    some = one.select(LABELS[:6]).select(LABELS[2:])
     return {
-        "sizes": dict(persons.sizes(2)),
-        "groups": [each.map(LABELS, lambda _, rows: listed(rows)) for each in (persons, few, one)],
+        "sizes": [dict(each.sizes(2)) for each in (persons, some)],
+        "groups": [each.map(LABELS, lambda _, rows: listed(rows)) for each in (persons, few, some)],
         "values": [listed(each.values()) for each in (persons, one)],
         "memberships": listed(persons.memberships()),
         "weights": [dict(persons.weights(norm)) for norm in ("l1", "l2")],
@@ -58,6 +61,7 @@ def answers(persons):
             listed(persons.norms(LABELS, scaled, "signed")),
             listed(persons.norms(LABELS[4:], Terms("values"), "l2")),
             listed(few.norms(LABELS, sums, "l2")),
+            listed(some.norms(LABELS[4:], Terms("persons"), "l2")),
             listed(persons.norms([], sums, "l1")),
         ],
         "totals": [
@@ -112,3 +116,19 @@ def test_long_runs_are_added_one_by_one(opener, save):
     table = {"x": x, "person": np.arange(len(x)) // 5000}
     options = {"by": None, "unit": "person", "per_unit": "sum"}
     assert 500 not in check(opener, save, table, options, lambda persons: listed(persons.values()))
+
+
+def test_a_query_that_runs_out_of_memory_is_given_more(save, monkeypatch):
+    monkeypatch.setattr("subsetdp_bundled.engines.duck_store._MEGABYTES_A_THREAD", 1)
+    table = {"x": np.arange(300_000.0), "person": np.zeros(300_000, int)}
+    options = {"by": None, "unit": "person"}
+    means = check(DuckDBEngine(), save, table, options, lambda persons: listed(persons.values()))
+    assert means == [149_999.5]
+
+
+def test_a_query_in_the_middle_of_a_map_does_not_disturb_it(opener, save):
+    def ask(persons):
+        return persons.map(["0", "1"], lambda _, r: (listed(r), persons.memberships().count()))
+
+    table = {"x": np.arange(50_000.0), "key": np.arange(50_000) % 2}
+    assert check(opener, save, table, {}, ask)[1][1] == 50_000

@@ -23,7 +23,7 @@ def grouped(source: Store, grouping: Grouping) -> Iterator[Persons]:
             query = rows if anonymous else _contributions(source, rows, grouping)
             store = pins.enter_context(parts.pinned(query, plan))
         yield StoredPersons(
-            store,
+            lambda: store,
             pins,
             grouping.salt,
             labels=None if grouping.labels is None else frozenset(grouping.labels),

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from subsetdp.authoring import Label, Rows
+from subsetdp.authoring import Floats, Label, Rows
 from subsetdp_bundled.engines.known import Known
 from subsetdp_bundled.engines.lockstep import in_lockstep
 from subsetdp_bundled.engines.questions import Question
@@ -19,6 +19,15 @@ _T = TypeVar("_T")
 
 _WAVE = 4096  # Large groups in lockstep at once. Each needs a thread.
 _ROOMS = 4  # Between them, they fetch at most so many times `Store.room` in one selection.
+
+
+def fetch_groups(store: Store, labels: Sequence[Label], rows: int) -> dict[Label, Floats] | None:
+    """Fetch these groups' values in one query, if the store has room for so many rows."""
+    if rows > store.room or not (plan := listing(labels)):
+        return None
+    ids, values = store.fetch(f"SELECT id, x {JOINED}", plan)
+    stops = np.bincount(ids, minlength=len(labels)).cumsum()
+    return dict(zip(labels, np.split(values[ids.argsort()], stops[:-1]), strict=True))
 
 
 def map_groups(

@@ -10,14 +10,15 @@ from typing import Literal, TypeVar
 import attrs
 import numpy as np
 
-from subsetdp.authoring import Label, Persons, Rows, Terms
+from subsetdp.authoring import Floats, Label, Persons, Rows, Terms
 from subsetdp_bundled.engines.lottery import keep_values
-from subsetdp_bundled.engines.mapping import map_groups
+from subsetdp_bundled.engines.mapping import fetch_groups, map_groups
 from subsetdp_bundled.engines.rows import FetchedRows, StoredRows
 from subsetdp_bundled.engines.store import JOINED, Plan, Store, clamped, double, listing
 
 _T = TypeVar("_T")
 
+_NONE = np.zeros(0)
 _EACH_PERSON = "OVER (PARTITION BY u)"
 
 
@@ -33,22 +34,24 @@ class StoredPersons(Persons):
     """Persons' values in a store. A cell is one person's values in one group.
 
     Args:
-        store: The values.
+        source: Gives the values. It is called once, when they are first needed.
         pins: Frees the tables that are derived from them.
         salt: The grouping's.
         labels: The groups that may have values, if that is known.
         one_group: Whether each person has one cell, so that `u` need not be read.
         one_value: Whether each cell has one value.
         whole: The table that this one was selected from, if any.
+        fetched: Each group's values, if they are at hand.
     """
 
-    _store: Store
+    _source: Callable[[], Store]
     _pins: contextlib.ExitStack
     _salt: int
     _labels: frozenset[Label] | None
     _one_group: bool
     _one_value: bool
     _whole: StoredPersons | None = None
+    _fetched: dict[Label, Floats] | None = None
 
     def sizes(self, least: int) -> Iterable[tuple[Label, int]]:
         """Count the cells."""
@@ -57,7 +60,9 @@ class StoredPersons(Persons):
 
     def map(self, labels: Sequence[Label], work: Callable[[Label, Rows], _T]) -> list[_T]:
         """Answer all groups' questions together."""
-        return map_groups(self._store, labels, work)
+        if self._held is None:
+            return map_groups(self._store, labels, work)
+        return [work(label, FetchedRows(self._held.get(label, _NONE))) for label in labels]
 
     def select(
         self,
@@ -65,31 +70,37 @@ class StoredPersons(Persons):
         bounds: tuple[float, float] | None = None,
         most: int | None = None,
     ) -> StoredPersons:
-        """Pin the selection, unless it is sure to change nothing."""
-        if labels is not None and self._labels is not None and self._labels.issubset(labels):
-            labels = None
-        if self._one_group and self._one_value:
+        """Pin the selection when it is first needed, unless it is sure to change nothing."""
+        known = self._labels
+        if labels is not None:
+            known = frozenset(labels) if known is None else known.intersection(labels)
+        if self._plain:
             most = None
-        if labels is None and bounds is None and most is None:
+        if known == self._labels and bounds is None and most is None:
             return self
         rows, plan = among(labels)
         if bounds is not None:
             rows = f"SELECT u, g, {clamped('x', *bounds)} AS x FROM ({rows})"
         if most is not None:
             rows = keep_values(self._store, rows, most, self._salt + 1, "u", single=self._one_value)
+        fetched = None
+        if bounds is None and known is not None and self._held is not None:
+            fetched = {label: x for label, x in self._held.items() if label in known}
         return attrs.evolve(
             self,
-            store=self._pin(self._store, rows, plan),
-            labels=self._labels if labels is None else frozenset(labels),
+            source=lambda: self._pin(self._store, rows, plan),
+            labels=known,
             one_group=self._one_group or most == 1,
             one_value=self._one_value or most == 1,
             whole=self._whole or self,
+            fetched=fetched,
         )
 
     def values(self) -> Rows:
         """Fetch them if they are few."""
-        each_own = self._one_group and self._one_value
-        if (self._persons if each_own else self._count("*")) <= self._store.room:
+        if self._held is not None:
+            return FetchedRows(np.concatenate([_NONE, *self._held.values()]))
+        if (self._persons if self._plain else self._count("*")) <= self._store.room:
             return FetchedRows(self._store.fetch("SELECT x FROM {data}")[0])
         return StoredRows(self._store.ask, self._store.room)
 
@@ -97,9 +108,11 @@ class StoredPersons(Persons):
         self, labels: Sequence[Label], terms: Terms, norm: Literal["l1", "l2", "signed"]
     ) -> Rows:
         """Find each person's largest term with a window, and then add up their parts of it."""
+        if terms.kind != "sum" and self._held is not None:
+            return FetchedRows(np.ones(sum(len(self._held.get(g, _NONE)) for g in labels)))
         store, rows, plan = self._terms(labels, terms)
         if not plan:
-            return FetchedRows(np.zeros(0))
+            return FetchedRows(_NONE)
         if self._one_group:
             size = "term" if norm == "signed" else "abs(term)"
             return self._each_person(store, f"SELECT {size} AS x FROM ({rows})", plan)
@@ -189,6 +202,22 @@ class StoredPersons(Persons):
     def _count(self, what: str) -> int:
         return int(self._store.fetch_parts(f"SELECT count({what}) FROM {{data}}")[0].sum())
 
+    @property
+    def _plain(self) -> bool:
+        """Whether each person has one value in all, so that no work on persons is left."""
+        return self._one_group and self._one_value
+
+    @functools.cached_property
+    def _store(self) -> Store:
+        return self._source()
+
+    @functools.cached_property
+    def _held(self) -> dict[Label, Floats] | None:
+        """Each group's values, if they are plain and few. Stages ask about these many times."""
+        if self._fetched is not None or not self._plain or not self._labels:
+            return self._fetched
+        return fetch_groups(self._store, list(self._labels), self._persons)
+
     @functools.cached_property
     def _counted(self) -> Store:
         """A row for each cell, with its number of values as `n` unless that is always 1."""
@@ -204,4 +233,4 @@ class StoredPersons(Persons):
         """A bound on the number of persons."""
         if self._whole:
             return self._whole._persons
-        return self._count("*" if self._one_group and self._one_value else "DISTINCT u")
+        return self._count("*" if self._plain else "DISTINCT u")
