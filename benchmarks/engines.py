@@ -54,7 +54,7 @@ def write(path, rows, shape="shuffled", persons=None, groups=None):
     import duckdb
 
     duckdb.execute("SET enable_progress_bar = false")
-    duckdb.execute("SET threads = 1; SELECT setseed(0)")
+    duckdb.execute("SET threads = 1; SELECT setseed(0)").fetchall()
     columns = f"{SHAPES[shape].format(rows=rows)} AS x"
     if persons:
         columns += f", floor(random() * {persons})::BIGINT AS person"

@@ -10,7 +10,7 @@ import json
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,17 +23,15 @@ from subsetdp_bundled.engines.store import JOINED, PART, Plan, Store, encode, fa
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
+_T = TypeVar("_T")
+
 # These trust Parquet's minima and maxima, from which most writers leave out NaN, and so would let
 # NaN through any filter. Joins need the second, and run only on our own files, which hold no NaN.
 _TRUSTING = "statistics_propagation,filter_pushdown"
+_BATCH = 2**14
 _MEGABYTES_A_THREAD = 128
 _MOST_DOUBLINGS = 8  # Of the memory limit, for a query that cannot spill enough to disk.
 _THREADS_A_PART = 3  # More would add little speed, and much memory.
-
-
-def quoted(name: str) -> str:
-    """Quote a column's name."""
-    return '"' + name.replace('"', '""') + '"'
 
 
 class DuckStore(Store):
@@ -58,8 +56,8 @@ class DuckStore(Store):
 
     def fetch(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
         """Fetch the columns as arrays."""
-        with self._guarded():
-            return list(self._run(*self._bound(query, plan)).fetchnumpy().values())
+        bound = self._bound(query, plan)
+        return list(self._run(lambda: self._connection.execute(*bound).fetchnumpy()).values())
 
     def fetch_parts(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
         """Fetch one part after another."""
@@ -68,11 +66,13 @@ class DuckStore(Store):
 
     def stream(self, query: str, plan: Plan = ()) -> Iterator[Sequence[Any]]:
         """Fetch the rows in batches, on a cursor that no other query can disturb."""
+        bound = self._bound(query, plan)
         with self._guarded(), self._connection.cursor() as cursor:
             cursor.execute("SET enable_progress_bar = false")
-            result = self._run(*self._bound(query, plan), cursor)
-            while batch := result.fetchmany(2**14):
+            batch = self._run(lambda: cursor.execute(*bound).fetchmany(_BATCH))
+            while batch:
                 yield from batch
+                batch = cursor.fetchmany(_BATCH)
 
     def stream_groups(self, sizes: Mapping[str, int]) -> Iterator[tuple[str, Floats]]:
         """Sort by group, which can spill to disk, and cut the stream at the known sizes."""
@@ -149,8 +149,8 @@ class DuckStore(Store):
 
     def _write(self, query: str, plan: Plan, path: Path, options: str = "") -> None:
         query, parameters = self._bound(query, plan)
-        with self._guarded():
-            self._run(f"COPY ({query}) TO {_text(str(path))} (FORMAT parquet{options})", parameters)
+        query = f"COPY ({query}) TO {_text(str(path))} (FORMAT parquet{options})"
+        self._run(lambda: self._connection.execute(query, parameters).fetchall())
 
     def _bound(self, query: str, plan: Plan) -> tuple[str, list[str]]:
         tables, parameters = f"data AS NOT MATERIALIZED ({self._rows})", []
@@ -160,24 +160,23 @@ class DuckStore(Store):
             tables, parameters = f"{tables}, plan AS (SELECT {rows})", [text]
         return f"WITH {tables} {query.format(data='data', plan='plan')}", parameters
 
-    def _run(
-        self, query: str, parameters: list[str], cursor: DuckDBPyConnection | None = None
-    ) -> DuckDBPyConnection:
+    def _run(self, query: Callable[[], _T]) -> _T:
         """Raise the memory limit where needed, so that no person's many rows fail a query."""
         import duckdb
 
-        def attempt(doublings: int) -> DuckDBPyConnection:
+        def attempt(doublings: int) -> _T:
             self._connection.execute(
                 f"SET disabled_optimizers = '{_TRUSTING if self._check else ''}';"
                 f"SET threads = {self._threads};"
                 f"SET memory_limit = '{_MEGABYTES_A_THREAD * (self._threads + 1) << doublings}MB'"
             )
-            return (cursor or self._connection).execute(query, parameters)
+            return query()
 
-        for doublings in range(_MOST_DOUBLINGS):
-            with contextlib.suppress(duckdb.OutOfMemoryException):
-                return attempt(doublings)
-        return attempt(_MOST_DOUBLINGS)
+        with self._guarded():
+            for doublings in range(_MOST_DOUBLINGS):
+                with contextlib.suppress(duckdb.OutOfMemoryException):
+                    return attempt(doublings)
+            return attempt(_MOST_DOUBLINGS)
 
     @contextlib.contextmanager
     def _guarded(self) -> Iterator[None]:
