@@ -92,7 +92,7 @@ class DuckStore(Store):
 
     @contextlib.contextmanager
     def in_parts(self) -> Iterator[Store]:
-        """Deal the persons into files by a hash. Not every DuckDB can spill a list to disk."""
+        """Deal the persons into files by a hash. DuckDB cannot spill millions of ordered sums."""
         parts = int(self.fetch("SELECT count(*) FROM {data}")[0][0]) // PART + 1
         if parts == 1:
             yield self
@@ -133,8 +133,8 @@ class DuckStore(Store):
         return f"sum({integer})"
 
     def ordered_sum(self, double: str) -> str:
-        """Sum a sorted list, which is done from first to last, with no compensation."""
-        return f"list_sum(list_sort(list({double})))"
+        """Order the aggregate. Unlike a list, one person's many rows can then spill to disk."""
+        return f"sum({double} ORDER BY {double})"
 
     def _over(self, rows: str) -> DuckStore:
         store = copy.copy(self)
