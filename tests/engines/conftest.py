@@ -58,26 +58,30 @@ def store(engine):
 
 
 @pytest.fixture
-def set_room(store, monkeypatch):
+def set_whole(store, monkeypatch):
     """Lower the number of rows that are fetched whole, so that a small table counts as large."""
-    return lambda rows: monkeypatch.setattr(store, "room", rows)
+    return lambda rows: monkeypatch.setattr(store, "whole", rows)
 
 
 @pytest.fixture
-def passes(store, monkeypatch):
+def passes(engine, store, monkeypatch):
     """How many rows each query has brought back."""
-    sizes, fetch, stream = [], store.fetch, store.stream
+    sizes, stream = [], store.stream
 
-    def counted_fetch(*arguments):
-        columns = fetch(*arguments)
-        sizes.append(len(columns[0]))
-        return columns
+    def counted(fetch):
+        def counted_fetch(*arguments):
+            columns = fetch(*arguments)
+            sizes.append(len(columns[0]))
+            return columns
+
+        return counted_fetch
 
     def counted_stream(*arguments):
         rows = list(stream(*arguments))
         sizes.append(len(rows))
         return iter(rows)
 
-    monkeypatch.setattr(store, "fetch", counted_fetch)
+    for name in ("fetch", "fetch_parts") if engine == "spark" else ("fetch",):
+        monkeypatch.setattr(store, name, counted(getattr(store, name)))
     monkeypatch.setattr(store, "stream", counted_stream)
     return sizes

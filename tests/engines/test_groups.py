@@ -17,8 +17,8 @@ KEYS = ["a", "A", "it's {plan}", "\\ $1 é", None]
 
 
 @pytest.fixture(autouse=True)
-def _little_room(set_room):
-    set_room(SMALL)
+def _few_rows_are_fetched_whole(set_whole):
+    set_whole(SMALL)
 
 
 def contents(opener, data, grouping, labels):
@@ -68,8 +68,8 @@ def test_a_table_is_counted_without_a_column(engine, save):
     assert release.value == 500
 
 
-def test_passes_do_not_grow_with_the_groups(engine, save, passes, set_room):
-    set_room(2**18)
+def test_passes_do_not_grow_with_the_groups(engine, save, passes, set_whole):
+    set_whole(2**18)
     rng, used = np.random.default_rng(1), {}
     for groups in (2, 60):
         sizes = [SMALL + 1, 100] * (groups // 2)
@@ -84,9 +84,9 @@ def test_passes_do_not_grow_with_the_groups(engine, save, passes, set_room):
     "options", [{}, {"unit": "person", "max_rows": "auto"}], ids=["rows", "persons"]
 )
 def test_more_groups_over_the_same_rows_take_no_more_passes(
-    engine, save, passes, set_room, options
+    engine, save, passes, set_whole, options
 ):
-    set_room(20_000)
+    set_whole(20_000)
     x, row, used = np.random.default_rng(1).normal(size=20_000), np.arange(20_000), []
     for groups in (3, 3000):
         path = save(x=x, key=row % groups, person=row // 4)

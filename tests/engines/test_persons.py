@@ -88,9 +88,9 @@ def test_an_awkward_table_gives_numpys_answers(opener, save, name):
     assert any(check(opener, save, awkward(), GROUPINGS[name])["totals"][2])
 
 
-def test_a_table_in_parts_with_too_many_persons_to_fetch(opener, save, monkeypatch, set_room):
+def test_a_table_in_parts_with_too_many_persons_to_fetch(opener, save, monkeypatch, set_whole):
     monkeypatch.setattr("subsetdp_bundled.engines.duck_store.PART", 1100)
-    set_room(250)
+    set_whole(250)
     assert len(check(opener, save, awkward(), ALL_ROWS)["memberships"]) > 250
 
 

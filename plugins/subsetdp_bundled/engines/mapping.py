@@ -22,10 +22,10 @@ _ROOMS = 4  # Between them, they fetch at most so many times `Store.room` in one
 
 
 def fetch_groups(store: Store, labels: Sequence[Label], rows: int) -> dict[Label, Floats] | None:
-    """Fetch these groups' values in one query, if the store has room for so many rows."""
-    if rows > store.room or not (plan := listing(labels)):
+    """Fetch these groups' values, unless the store's `rows` are too many."""
+    if rows > store.whole or not (plan := listing(labels)):
         return None
-    ids, values = store.fetch(f"SELECT id, x {JOINED}", plan)
+    ids, values = store.fetch_parts(f"SELECT id, x {JOINED}", plan)
     stops = np.bincount(ids, minlength=len(labels)).cumsum()
     return dict(zip(labels, np.split(values[ids.argsort()], stops[:-1]), strict=True))
 
@@ -39,7 +39,7 @@ def map_groups(
         columns = store.fetch(f"SELECT id, count(*), min(x), max(x) {JOINED} GROUP BY id", plan)
         rows = zip(*(column.tolist() for column in columns), strict=True)
         ends = {texts[number]: rest for number, *rest in rows}
-    small = {text: size for text, (size, *_) in ends.items() if size <= store.room}
+    small = {text: size for text, (size, *_) in ends.items() if size <= store.whole}
     large = [text for text in ends if text not in small]
 
     def run_large(text: str, ask: Callable[[Question], Any]) -> _T:

@@ -100,8 +100,8 @@ class StoredPersons(Persons):
         """Fetch them if they are few."""
         if self._held is not None:
             return FetchedRows(np.concatenate([_NONE, *self._held.values()]))
-        if (self._persons if self._plain else self._count("*")) <= self._store.room:
-            return FetchedRows(self._store.fetch("SELECT x FROM {data}")[0])
+        if (self._persons if self._plain else self._count("*")) <= self._store.whole:
+            return FetchedRows(self._store.fetch_parts("SELECT x FROM {data}")[0])
         return StoredRows(self._store.ask, self._store.room)
 
     def norms(
@@ -186,7 +186,7 @@ class StoredPersons(Persons):
 
     def _each_person(self, store: Store, query: str, plan: Plan = ()) -> Rows:
         """Give a query's column `x`, which has at most one number for each person."""
-        if self._persons <= store.room:
+        if self._persons <= store.whole:
             return FetchedRows(store.fetch_parts(query, plan)[0])
         return StoredRows(self._pin(store, query, plan).ask, store.room)
 

@@ -40,11 +40,15 @@ class SparkStore(Store):
         with guarded():
             result = self._query(query, plan)
             columns = list(zip(*result.collect(), strict=True)) or [()] * len(result.columns)
-        kinds = {"double": np.float64, "bigint": np.int64, "string": object}
-        return [
-            np.array(column, kinds[kind])
-            for column, (_, kind) in zip(columns, result.dtypes, strict=True)
-        ]
+        return _arrays(columns, result)
+
+    def fetch_parts(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
+        """Collect each column as one list, which is far smaller in Python than its rows."""
+        with guarded():
+            result = self._query(query, plan)
+            names = [f"c{number}" for number in range(len(result.columns))]
+            [columns] = result.toDF(*names).agg(*map(f.collect_list, names)).collect()
+        return _arrays(columns, result)
 
     def stream(self, query: str, plan: Plan = ()) -> Iterator[Sequence[Any]]:
         """Collect one partition at a time."""
@@ -109,3 +113,11 @@ class SparkStore(Store):
             rows = f.inline(f.from_json(f.lit(text), f"ARRAY<STRUCT<{fields}>>"))
             tables["plan"] = f.broadcast(spark.range(1, numPartitions=1).select(rows))
         return spark.sql(query, **tables)
+
+
+def _arrays(columns: Sequence[Sequence[Any]], result: DataFrame) -> list[NDArray[Any]]:
+    kinds = {"double": np.float64, "bigint": np.int64, "string": object}
+    return [
+        np.array(column, kinds[kind])
+        for column, (_, kind) in zip(columns, result.dtypes, strict=True)
+    ]

@@ -66,15 +66,18 @@ class Store(abc.ABC):
     """
 
     room: int
-    """The most rows to fetch in one selection. A group or column of no more is fetched whole."""
+    """The most rows to fetch in one selection."""
+
+    whole = PART
+    """A group or a column of at most so many values is fetched whole, which saves many passes."""
 
     @abc.abstractmethod
     def fetch(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
         """Run a query on the tables `{data}` and `{plan}`, and give its columns."""
 
+    @abc.abstractmethod
     def fetch_parts(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
-        """Run a query on each part, and give all the results end to end."""
-        return self.fetch(query, plan)
+        """Run a query on each part, and give the results together: up to `whole` rows."""
 
     @abc.abstractmethod
     def stream(self, query: str, plan: Plan = ()) -> Iterator[Sequence[Any]]:
