@@ -101,11 +101,8 @@ class DuckStore(Store):
         dealer._threads = min(self._threads, _THREADS_A_PART)
         with tempfile.TemporaryDirectory(prefix="subsetdp-") as folder:
             query = f"SELECT *, hash(u) % {parts} AS part FROM {{data}}"
-            try:
-                dealer._write(query, (), Path(folder), ", PARTITION_BY (part), OVERWRITE")
-                yield dealer._reading(Path(folder))
-            finally:
-                self._connection.execute(f"SET threads = {self._threads}")
+            dealer._write(query, (), Path(folder), ", PARTITION_BY (part), OVERWRITE")
+            yield dealer._reading(Path(folder))
 
     def ask(self, question: Question) -> Any:
         """Put all rows in one group."""
