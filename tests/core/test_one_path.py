@@ -65,7 +65,7 @@ def calls_in_the_package(name):
     }
 
 
-@pytest.mark.parametrize("call", ["Randomness", "law.sample", "payer"])
+@pytest.mark.parametrize("call", ["Randomness", "law.sample", "accountant.allocate"])
 def test_streams_noise_and_the_charge_are_made_in_one_place(call):
     assert calls_in_the_package(call) == {"_run/session.py"}
 

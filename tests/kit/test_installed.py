@@ -72,6 +72,7 @@ def test_the_check_tells_passes_failures_and_skips_apart(tmp_path):
     assert "lipschitz=1 is too small" in result.stdout + result.stderr
 
 
+@pytest.mark.slow
 def test_all_that_is_installed_passes():
     result = run(ROOT / "nowhere", "-m", "subsetdp", "plugins", "--check")
 
