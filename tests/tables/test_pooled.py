@@ -203,3 +203,30 @@ def test_keys_that_differ_only_in_padding_share_one_release():
     result = sdp.aggregate({"g": ["a"] * 50}, "count", by="g", keys=["a", "a "], epsilon=0.01)
 
     assert result["value"][0] == result["value"][1]
+
+
+def test_outer_levels_of_groups_far_apart_stay_near_their_rows():
+    g = np.repeat([0, 1, 2], 700)
+    table = pd.DataFrame({"g": g, "x": np.random.default_rng(0).normal(1970, 25, 2100) + 1e4 * g})
+
+    result = runs(table, np.arange(1, 100) / 100, 2)
+
+    assert (result.value - 1e4 * result.g).between(1500, 2500).all()
+
+
+def test_the_spread_of_small_groups_is_answered_within_the_tables_interval():
+    g = np.arange(3000) % 20
+    table = pd.DataFrame({"g": g, "x": np.random.default_rng(0).uniform(20, 80, 3000)})
+
+    error, covered = judged(runs(table, "std", 4), table.groupby("g").x.std(ddof=0))
+
+    assert error < 0.1
+    assert covered > 0.85
+
+
+@pytest.mark.parametrize(("statistic", "method"), [(np.mean, "auto"), ("mean", "distribution")])
+def test_a_distribution_of_a_small_group_stays_within_the_tables_interval(statistic, method):
+    g = np.arange(2000) % 40
+    table = pd.DataFrame({"g": g, "x": np.random.default_rng(0).uniform(20, 80, 2000)})
+
+    assert runs(table, statistic, 1, method=method).value.between(0, 150).all()

@@ -11,5 +11,5 @@ from subsetdp_bundled.pooled import recipes
 def subsetdp_table_methods() -> dict[
     str, Callable[[Statistic, Method, Context], list[sdp.Stage] | None]
 ]:
-    """Register the default method's stages, and those that find a cap for any other method."""
-    return {"auto": recipes.automatic, "capped": recipes.capped}
+    """Register the bundled methods' stages, and those that find a cap for any other method."""
+    return {"auto": recipes.automatic, "distribution": recipes.bounded, "capped": recipes.capped}

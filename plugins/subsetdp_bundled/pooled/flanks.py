@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -26,7 +27,8 @@ from subsetdp.authoring import (
 _OCTAVES = np.arange(-40, 24, 0.5)
 _MASSES = (1 + np.maximum(_OCTAVES / 2, -_OCTAVES / 3)) ** -4.0
 _NATS = 3  # How far the rows within a flank outweigh an empty one.
-_FEWEST = 300  # Rows times epsilon. A smaller group is taken to be as dense as the table.
+_WANTED, _LEAST, _MOST = 40, Fraction(1, 40), Fraction(1, 10)  # See `Flanks.epsilon`.
+_FEWEST = 300  # Rows times epsilon a level. A smaller group is taken to be as dense as the table.
 _DOUBTFUL = 200  # Below this, count again. The table's measure makes a miscount less harmful.
 _SPAN = 6.5  # Scales over which a group's rows are taken to spread.
 _SAMPLED = 1.3  # Widens a bar, for the values that a cap left out.
@@ -59,11 +61,13 @@ class Flanks(sdp.Mechanism):
     Attributes:
         centre: The table's.
         scale: The table's.
+        levels: How many quantiles there are.
         sampled: Whether a cap left out some of the values.
     """
 
     centre: float
     scale: float
+    levels: int = 1
     sampled: bool = False
     needs = ("count",)
     gives = ("value", "values")
@@ -71,7 +75,7 @@ class Flanks(sdp.Mechanism):
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Weigh each distance by how far the rows within it are from that number."""
         values, laws = _values(context), []
-        if _few(context):
+        if self._few(context):
             return Independent([])
         rate = epsilon / (2 * len(values))
         for value in values:
@@ -101,6 +105,16 @@ class Flanks(sdp.Mechanism):
             both.append(BothBars(bar, _DenseBar(value, bar, (low, high), context.limits)))
         return {"error_bars": both}
 
+    def epsilon(self, context: Context) -> Fraction:
+        """Ask for a part that falls as rows are added, and next to nothing where they are few."""
+        if self._few(context):
+            return context.epsilon / 1000
+        part = _WANTED * self.levels / (context.noisy["count"] * context.epsilon)
+        return context.epsilon * min(max(Fraction(round(1000 * part), 1000), _LEAST), _MOST)
+
+    def _few(self, context: Context) -> bool:
+        return bool(context.noisy["count"] * context.epsilon < _FEWEST * self.levels)
+
     def _gap(self, value: float, context: Context) -> float:
         """Guess the distance between rows, from the table's scale. It grows in the tails."""
         scale = self.scale or abs(self.centre) or 1.0
@@ -122,19 +136,9 @@ def _values(context: Context) -> Sequence[float]:
     return list(context.noisy.get("values") or [context.noisy["value"]])
 
 
-def _few(context: Context) -> bool:
-    return bool(context.noisy["count"] * context.epsilon < _FEWEST)
-
-
 def _rows(rate: Fraction, context: Context) -> int:
     """Say how many rows a flank holds: enough to stand out, but well inside the group."""
     return max(int(min(_NATS / rate, context.noisy["count"] / 4)), 1)
-
-
-def _flank_share(context: Context) -> Fraction:
-    rows = max(context.noisy["count"] * float(context.epsilon), 1)
-    thousandths = 1 if _few(context) else min(max(round(40_000 / rows), 25), 100)
-    return context.epsilon * Fraction(thousandths, 1000)
 
 
 def _recount(context: Context) -> Fraction:
@@ -142,12 +146,19 @@ def _recount(context: Context) -> Fraction:
 
 
 def flank_stages(stages: Sequence[sdp.Stage], flanks: Flanks) -> list[sdp.Stage]:
-    """Follow a quantile's stages with the flanks, keeping their share back from the last one."""
+    """Follow a quantile's stages with the flanks, keeping their share back from those."""
     cheaper: dict[str, Share | Fraction | None] = {
         "count": Fraction(3, 100),
         "recount": Share("7% of epsilon if rows seem few", _recount, Fraction(7, 100)),
     }
-    *first, last = (attrs.evolve(s, share=cheaper.get(s.name, s.share)) for s in stages)
-    rule = last.share.rule if isinstance(last.share, Share) else REST.rule
-    share = Share("the rest, less the flanks", lambda c: rule(c) - _flank_share(c))
-    return [*first, attrs.evolve(last, share=share), sdp.Stage("flanks", flanks, REST)]
+    kept = []
+    for stage in stages:
+        share = cheaper.get(stage.name, stage.share)
+        if isinstance(share, Share) and stage.name not in cheaper:
+            share = attrs.evolve(share, rule=functools.partial(_less_flanks, share.rule, flanks))
+        kept.append(attrs.evolve(stage, share=share))
+    return [*kept, sdp.Stage("flanks", flanks, REST)]
+
+
+def _less_flanks(rule: Callable[[Context], Any], flanks: Flanks, context: Context) -> Any:
+    return rule(attrs.evolve(context, remaining=context.remaining - flanks.epsilon(context)))

@@ -13,9 +13,13 @@ from subsetdp.authoring import REST, Context, EachGroup, Method, Part, Statistic
 from subsetdp_bundled.auto.quantile import counting_stages
 from subsetdp_bundled.pooled import bars
 from subsetdp_bundled.pooled.flanks import Flanks, flank_stages
-from subsetdp_bundled.pooled.own import LARGE, MEDIUM, in_group, own_parts, values_in
-from subsetdp_bundled.pooled.sizing import values_cap
+from subsetdp_bundled.pooled.own import LARGE, MEDIUM, in_group, interval_of, own_parts, values_in
+from subsetdp_bundled.pooled.sizing import group_strength, persons, values_cap, values_level
 from subsetdp_bundled.pooled.tilted import table_measure
+
+_UNEVEN = 1.5  # Times its even share of the clipping that a group's bar allows for.
+_OUTER = 0.1  # A level this near an end needs a measure that fits the group itself.
+_FOCUSES_FROM = 300  # Persons times epsilon. From here a group can afford to find one.
 
 
 @attrs.frozen
@@ -46,16 +50,23 @@ class Separately(EachGroup):
 
 @attrs.frozen
 class TiltedQuantiles(Separately):
-    """Release each group's quantiles under the table's base measure, with bars in both units."""
+    """Release each group's quantiles under the table's base measure, with bars in both units.
 
+    Attributes:
+        levels: The statistic's.
+    """
+
+    levels: tuple[Fraction, ...] = (Fraction(1, 2),)
     needs = ("centre", "scale")
 
     def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
         """Plan the method's stages, and then measure how densely the rows lie."""
-        measure = table_measure(context)
-        [part] = self.statistic.parts(in_group(epsilon, context, measure=measure), self.method)
+        outer = min(self.levels) < _OUTER or max(self.levels) > 1 - _OUTER
+        alone = outer and group_strength(context) >= _FOCUSES_FROM
+        given = {} if alone else {"measure": table_measure(context)}
+        [part] = self.statistic.parts(in_group(epsilon, context, **given), self.method)
         sampled = self.values_each(context) > 1 and "values cap" in context.noisy
-        flanks = Flanks(context.noisy["centre"], context.noisy["scale"], sampled)
+        flanks = Flanks(context.noisy["centre"], context.noisy["scale"], len(self.levels), sampled)
         return [attrs.evolve(part, stages=flank_stages(part.stages, flanks))]
 
 
@@ -63,10 +74,16 @@ class TiltedQuantiles(Separately):
 class WithinTable(Separately):
     """Release small groups within the table's interval, and others with a search of their own."""
 
-    reads = ("low", "high")
+    needs = ("centre", "low", "high")
+
+    def has_small(self, context: Context) -> bool:
+        """Say whether any group will need the interval."""
+        epsilon = float(context.remaining) / self.values_each(context)
+        places = context.layout.open
+        return not all(searches(g, values_in(g, context) * epsilon, context) for g in places)
 
     def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
-        """Give a small group the interval as its bounds, and only the method's last stage."""
+        """Give a small group the table's interval, and only the method's last stage."""
         size = values_in(place, context)
         if searches(place, size * float(epsilon), context):
             return own_parts(self.statistic, self.method, size, epsilon, context)
@@ -77,8 +94,17 @@ class WithinTable(Separately):
             last = attrs.evolve(default[-1], share=REST)
             return [*(stage for stage in default if stage.name in kept), last]
 
-        within = attrs.evolve(context, bounds=context.interval)
-        given = in_group(epsilon, within, measure=table_measure(within))
+        # A group holds its share of what was clipped, but may by chance hold a few persons more.
+        share = values_in(place, context) / values_level(context) / persons(context)
+        share = min(max(share, 1 / len(context.layout.open)) * _UNEVEN, 1)
+        given = in_group(
+            epsilon,
+            context,
+            **interval_of(context.noisy, share),
+            centre=context.noisy["centre"],
+            measure=table_measure(context),
+            shared=True,
+        )
         return self.statistic.parts(given, attrs.evolve(self.method, stages=stages))
 
     def interpret(
@@ -97,6 +123,17 @@ class WithinTable(Separately):
                     for r in found
                 ]
         return super().interpret(releases, context)
+
+
+@attrs.frozen
+class BoundedByTable(WithinTable):
+    """For a statistic with a search of its own: small groups get the interval as their bounds."""
+
+    def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
+        """Plan the statistic whole."""
+        if not searches(place, values_in(place, context) * float(epsilon), context):
+            context = attrs.evolve(context, bounds=context.interval)
+        return self.statistic.parts(in_group(epsilon, context), self.method)
 
 
 def _some(text: str | None) -> tuple[str, ...]:

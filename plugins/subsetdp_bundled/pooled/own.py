@@ -117,11 +117,17 @@ class OwnEnds(sdp.Mechanism):
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the ends, and what lies beyond each in units of its radius."""
         found = Ends(power=_OWN_POWER).interpret(draw, epsilon, context)
-        outputs = {end: found[end] for end in ("low", "high")}
-        for end, name in (("low", "clipped_below"), ("high", "clipped_above")):
-            radius = max(abs(found[end] - context.noisy["centre"]), context.noisy["scale"])
-            outputs[name] = found[f"{end} excess"][0] * (found[f"{end} excess"][1] / radius)
-        return outputs
+        return interval_of({**context.noisy, **found}, 1)
+
+
+def interval_of(noisy: Mapping[str, Any], share: float) -> dict[str, Any]:
+    """Word the outputs of `Ends` for a column's last stage, with a share of what lies beyond."""
+    outputs = {end: noisy[end] for end in ("low", "high")}
+    for end, name in (("low", "clipped_below"), ("high", "clipped_above")):
+        radius = max(abs(noisy[end] - noisy["centre"]), noisy["scale"], 1e-300)
+        beyond, depth = noisy.get(f"{end} excess", (0, 0))
+        outputs[name] = share * beyond * (depth / radius)
+    return outputs
 
 
 def in_group(epsilon: Fraction, context: Context, **given: Any) -> Context:

@@ -14,7 +14,7 @@ from subsetdp_bundled.auto.extent import extent_stages
 from subsetdp_bundled.pooled import means, own
 from subsetdp_bundled.pooled.caps import MARKS, Cap, Ends, Level, Measure, cap_share
 from subsetdp_bundled.pooled.far import FarPersons
-from subsetdp_bundled.pooled.groups import Separately, TiltedQuantiles, WithinTable
+from subsetdp_bundled.pooled.groups import BoundedByTable, Separately, TiltedQuantiles, WithinTable
 from subsetdp_bundled.pooled.search import CountPersons, Sizes, Survey, pooled
 from subsetdp_bundled.pooled.sizing import (
     When,
@@ -69,22 +69,48 @@ def automatic(statistic: Statistic, method: Method, context: Context) -> list[sd
     if prop in (Mean(), Lp(2)):
         return _means(statistic, method, context)
     start = [*_counting("values"), *_sampling_cap(context)]
-    if isinstance(statistic, Quantiles) or isinstance(prop, Quantile) or prop == Lp(1):
-        return [*start, *_locating(), sdp.Stage("groups", TiltedQuantiles(statistic, method), REST)]
-    if not _searches(statistic, method, context):
+    if levels := _levels(statistic):
+        last = sdp.Stage("groups", TiltedQuantiles(statistic, method, levels), REST)
+        return [*start, *_locating(), last]
+    names = {stage.name for stage in statistic.parts(context, method)[0].stages}
+    if "radii" in names and names <= {
+        stage.name for stage in method.plan(_own(statistic, context))
+    }:
+        return _within(
+            WithinTable(statistic, method),
+            start,
+            _surveying(statistic, method, tolerance=SPREADS_ALIKE),
+        )
+    return bounded(statistic, method, context)
+
+
+def bounded(statistic: Statistic, method: Method, context: Context) -> list[sdp.Stage] | None:
+    """Give small groups the table's interval as bounds, if the statistic would search for one."""
+    names = {stage.name for part in statistic.parts(context, method) for stage in part.stages}
+    if "magnitude" not in names or statistic.additive or context.layout.groups == 1:
         return None if context.layout.capped else capped(statistic, method, context)
+    start = [*_counting("values"), *_sampling_cap(context)]
+    return _within(BoundedByTable(statistic, method), start, _surveying(statistic, method)[:2])
+
+
+def _within(last: WithinTable, start: list[sdp.Stage], survey: list[sdp.Stage]) -> list[sdp.Stage]:
+    ends = Ends(SPARE_ENDS / 2, all_values=True)
     return [
         *start,
         *_locating(),
-        *_surveying(statistic, method, tolerance=SPREADS_ALIKE),
+        *survey,
         sdp.Stage(
             "ends",
-            Ends(SPARE_ENDS / 2, all_values=True),
-            cap_share(SPARE_ENDS, 0.05, 0.2, _no_interval),
+            ends,
+            cap_share(SPARE_ENDS, 0.05, 0.2, lambda c: _no_interval(c) and last.has_small(c)),
         ),
-        _far(None),
-        sdp.Stage("groups", WithinTable(statistic, method), REST),
+        _far(None, lambda c: not _no_interval(c)),
+        sdp.Stage("groups", last, REST),
     ]
+
+
+def _own(statistic: Statistic, context: Context) -> Context:
+    return attrs.evolve(context, prop=statistic.prop or context.prop)
 
 
 def capped(statistic: Statistic, method: Method, context: Context) -> list[sdp.Stage]:
@@ -95,12 +121,12 @@ def capped(statistic: Statistic, method: Method, context: Context) -> list[sdp.S
     return [*_counting("values"), *_sampling_cap(context), last]
 
 
-def _searches(statistic: Statistic, method: Method, context: Context) -> bool:
-    """Say whether a statistic is the method's own search and then one last stage."""
-    first, *_ = statistic.parts(context, method)
-    default = {stage.name for stage in method.plan(first.context)}
-    names = {stage.name for stage in first.stages}
-    return "radii" in names and names <= default
+def _levels(statistic: Statistic) -> tuple[Fraction, ...]:
+    """Give a statistic's levels, if it is made of quantiles."""
+    prop = Quantile(0.5) if statistic.prop == Lp(1) else statistic.prop
+    if isinstance(prop, Quantile):
+        return (prop.q,)
+    return statistic.levels if isinstance(statistic, Quantiles) else ()
 
 
 def _counting(kind: str) -> list[sdp.Stage]:

@@ -27,6 +27,7 @@ from subsetdp_bundled.tuning import Ends
 
 _HUGE = sys.float_info.max
 _STEPS = 2**40  # From zero to the largest size that a row may have.
+_WITHIN_TABLE = 25  # Like `ROWS_NEEDED`, for a group whose range is `shared` by a whole table.
 ROWS_NEEDED = 200
 """Rows times epsilon. With fewer, a range that was found privately is often far off."""
 
@@ -42,7 +43,8 @@ def shortage(context: Context, count: float | None = None) -> str | None:
     A release with this warning has no error bar: within a wrong range it would look too sure.
     """
     count = context.noisy.get("count", math.inf) if count is None else count
-    return too_few_rows(count, ROWS_NEEDED / float(context.epsilon))
+    needed = _WITHIN_TABLE if context.noisy.get("shared") else ROWS_NEEDED
+    return too_few_rows(count, needed / float(context.epsilon))
 
 
 @attrs.frozen
