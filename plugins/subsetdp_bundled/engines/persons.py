@@ -174,8 +174,7 @@ class StoredPersons(Persons):
         """Give SQL for each cell's `term`, with its person and its group's position as `id`."""
         n = double(1) if self._one_value else "n"
         if terms.kind != "sum":
-            term = n if terms.kind == "values" else double(1)
-            return self._counted, f"SELECT u, id, {term} AS term {JOINED}", listing(labels)
+            return self._counted, f"SELECT u, id, {n} AS term {JOINED}", listing(labels)
         plan = listing(
             labels,
             centre=np.zeros(len(labels)) if terms.centres is None else terms.centres,

@@ -22,7 +22,8 @@ from subsetdp.authoring import (
     TableMechanism,
 )
 from subsetdp_bundled.pooled import bars
-from subsetdp_bundled.pooled.caps import MARKS, centres_of
+from subsetdp_bundled.pooled.caps import centres_of
+from subsetdp_bundled.pooled.ends import MARKS
 from subsetdp_bundled.pooled.pulling import PULLED, pulled
 from subsetdp_bundled.pooled.sizing import values_cap, values_level
 from subsetdp_bundled.pooled.totals import Noisy, Totals, cap_note, finite, saturated, shares_of

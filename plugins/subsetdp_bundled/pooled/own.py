@@ -24,7 +24,8 @@ from subsetdp.authoring import (
     from_ordinal,
 )
 from subsetdp_bundled.auto.quantile import quantile_law
-from subsetdp_bundled.pooled.caps import Ends, centres_of
+from subsetdp_bundled.pooled.caps import centres_of
+from subsetdp_bundled.pooled.ends import Ends
 from subsetdp_bundled.pooled.sizing import group_strengths, single, strength, values_level
 from subsetdp_bundled.pooled.tilted import table_measure
 

@@ -165,12 +165,7 @@ class ArrayPersons(Persons):
         if (places < 0).any():
             return self.select(labels)._terms(labels, terms)
         if terms.kind != "sum":
-            ones = np.ones(len(places))
-            return (
-                ones if terms.kind == "persons" else ones * self._cells.sizes,
-                places,
-                self._owners,
-            )
+            return np.ones(len(places)) * self._cells.sizes, places, self._owners
         with np.errstate(all="ignore"):
             gaps = (self._sums / self._cells.sizes).clip(-LIMIT, LIMIT)
             if terms.centres is not None:

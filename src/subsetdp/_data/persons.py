@@ -20,12 +20,12 @@ class Terms:
     [-1e300, 1e300], the term is computed in doubles, in the order written, and clamped likewise.
 
     Attributes:
-        kind: "persons" for 1, "values" for n, or "sum" for n * ((mean - centre) / scale).
+        kind: "values" for n, or "sum" for n * ((mean - centre) / scale).
         centres: One for each group, or None for 0.
         scales: One for each group, above 0, or None for 1.
     """
 
-    kind: Literal["persons", "values", "sum"]
+    kind: Literal["values", "sum"]
     centres: Sequence[float] | None = None
     scales: Sequence[float] | None = None
 

@@ -147,7 +147,9 @@ def _own(outputs: Mapping[str, Any], place: int) -> dict[str, Any]:
 def _shares(steps: Sequence[Step], epsilon: Fraction) -> str:
     """Sum up how epsilon was divided. A release's steps give each stage's part."""
     spent = sum((step.epsilon for step in steps), Fraction(0))
-    searched = spent - steps[-1].epsilon if spent == epsilon else spent
+    if spent < epsilon:
+        return f"Groups answered on their own had {float(1 - spent / epsilon):.0%} of the epsilon."
+    searched = spent - steps[-1].epsilon
     return f"The table's search took {float(searched / epsilon):.0%} of the statistic's epsilon."
 
 
