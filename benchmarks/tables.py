@@ -1,7 +1,7 @@
 """Compare grouped tables with PipelineDP's on real tables, and print Markdown tables.
 
 subsetdp gets no bounds and no caps. PipelineDP gets the best of a grid of both, found by simulating
-it on the true data, which no private user could do. None of these tables helped to tune subsetdp.
+it on the true data, which no private user could do. CASES did not tune the table-wide stages.
 """
 
 import argparse

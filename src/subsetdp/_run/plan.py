@@ -27,7 +27,7 @@ from subsetdp._run.task import Task
 # Parts of epsilon for choosing keys. A total is useful in far smaller groups than other statistics
 # are, so it keeps more keys. Under the caller's caps, it is a count that gets the larger part.
 _KEYS_UNDER_CAPS = Fraction(1, 5), Fraction(1, 2)
-_KEYS = Fraction(2, 5), Fraction(11, 20)
+_KEYS = Fraction(2, 5), Fraction(3, 5)
 _GAUSSIAN = Fraction(1, 10)  # Of delta, where keys are chosen too. Noise grows slowly as it falls.
 
 
