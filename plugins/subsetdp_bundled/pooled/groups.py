@@ -12,8 +12,9 @@ import subsetdp as sdp
 from subsetdp.authoring import REST, Context, EachGroup, Method, Part, Statistic
 from subsetdp_bundled.auto.quantile import counting_stages
 from subsetdp_bundled.pooled import bars
+from subsetdp_bundled.pooled.alone import LARGE, own_parts, values_in
 from subsetdp_bundled.pooled.flanks import Flanks, flank_stages
-from subsetdp_bundled.pooled.own import LARGE, MEDIUM, in_group, interval_of, own_parts, values_in
+from subsetdp_bundled.pooled.own import MEDIUM, in_group, interval_of
 from subsetdp_bundled.pooled.sizing import group_strength, persons, values_cap, values_level
 from subsetdp_bundled.pooled.tilted import table_measure
 

@@ -1,8 +1,7 @@
-"""Let groups that are large, or unlike the table, keep their own centre and scale."""
+"""Find the centre, scale and ends of a group that is unlike the table."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -17,25 +16,20 @@ from subsetdp.authoring import (
     Context,
     EachGroup,
     Law,
-    Method,
     Part,
     PerGroup,
-    Statistic,
     from_ordinal,
 )
 from subsetdp_bundled.auto.quantile import quantile_law
 from subsetdp_bundled.pooled.caps import centres_of
 from subsetdp_bundled.pooled.ends import Ends
-from subsetdp_bundled.pooled.sizing import group_strengths, single, strength, values_level
+from subsetdp_bundled.pooled.sizing import group_strengths
 from subsetdp_bundled.pooled.tilted import table_measure
 
 # Persons times epsilon, in one group.
-LARGE = 1500  # From here a group's own search costs it little.
 MEDIUM = 60  # From here it can find its own centre and scale, starting from the table's.
-_CENTRE_NATS, _SPREAD_NATS = 20, 12
-_RADII_FROM = 400  # From here it has the rows to push against a wider prior.
-_OWN_ENDS, _OWN_POWER = Fraction(1, 5), 2.0  # Of a medium group's epsilon; and see `Ends`.
-_FEW_LEFT = 600  # With less in all the small groups, they take the whole table's interval.
+CENTRE_NATS, SPREAD_NATS = 20, 12
+_OWN_POWER = 2.0  # See `Ends`.
 
 _OCTAVES = np.arange(-60, 60.0)
 _SPREAD_MASSES = np.maximum(2 ** np.minimum(-1.2 * _OCTAVES, 0.5 * _OCTAVES), 2.0**-16)
@@ -136,7 +130,8 @@ def in_group(epsilon: Fraction, context: Context, **given: Any) -> Context:
     return Context(context.prop, epsilon, context.bounds, context.resolution, given)
 
 
-def _start(context: Context) -> dict[str, Any]:
+def table_start(context: Context) -> dict[str, Any]:
+    """Give what `OwnCentre` and `OwnScale` need of the table."""
     return {"measure": table_measure(context), "scale": context.noisy["scale"]}
 
 
@@ -151,7 +146,7 @@ def unlike(context: Context) -> list[int]:
 def scales_share(context: Context) -> float:
     """Size `OwnScales` for all but the smallest of its groups."""
     sizes = group_strengths(context)[unlike(context)]
-    return (_CENTRE_NATS + _SPREAD_NATS) / float(np.quantile(sizes, 0.2))
+    return (CENTRE_NATS + SPREAD_NATS) / float(np.quantile(sizes, 0.2))
 
 
 @attrs.frozen
@@ -171,12 +166,12 @@ class OwnScales(EachGroup):
 
     def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
         """Find a centre, then a scale."""
-        first = Fraction(_CENTRE_NATS, _CENTRE_NATS + _SPREAD_NATS)
+        first = Fraction(CENTRE_NATS, CENTRE_NATS + SPREAD_NATS)
         stages = [
             sdp.Stage("centre", OwnCentre(), first),
             sdp.Stage("scale", _ScaleAsValue(), 1 - first),
         ]
-        return [Part(stages, in_group(epsilon, context, **_start(context)))]
+        return [Part(stages, in_group(epsilon, context, **table_start(context)))]
 
     def interpret(
         self, results: Mapping[int, list[sdp.Release]], context: Context
@@ -194,98 +189,3 @@ class OwnScales(EachGroup):
                 min(abs(c) + 2 * s, 1e280) for c, s in zip(centres, scales, strict=True)
             )
         }
-
-
-def values_in(place: int, context: Context) -> float:
-    """Estimate a group's number of values from the survey's persons, on the low side."""
-    if "sizes" not in context.noisy:
-        return 0.0
-    persons = float(context.noisy["sizes"][place] - 1.5 * context.noisy["size noise"])
-    return persons * values_level(context)
-
-
-def own_parts(
-    statistic: Statistic, method: Method, size: float, epsilon: Fraction, context: Context
-) -> list[Part]:
-    """Plan a group of about `size` values alone. A medium one starts from the table's search."""
-    rows = size * float(epsilon)
-    if rows >= LARGE:
-        return statistic.parts(in_group(epsilon, context), method)
-
-    def stages(own: Context) -> list[sdp.Stage]:
-        default = method.stages(own)
-        if "radii" not in (names := [stage.name for stage in default]):
-            return default
-        radii = names.index("radii")
-        parts = [
-            min(Fraction(math.ceil(nats * 1000 / rows), 1000), Fraction(1, 5))
-            for nats in (_CENTRE_NATS, _SPREAD_NATS)
-        ]
-        return [
-            sdp.Stage("own centre", OwnCentre(), parts[0]),
-            sdp.Stage("own scale", OwnScale(), parts[1]),
-            *(
-                [sdp.Stage("own ends", OwnEnds(), _OWN_ENDS)]
-                if rows < _RADII_FROM
-                else [default[radii]]
-            ),
-            *default[radii + 1 :],
-        ]
-
-    given = in_group(epsilon, context, **_start(context), count=size, untied=size, tied=False)
-    return statistic.parts(given, attrs.evolve(method, stages=stages))
-
-
-@attrs.frozen
-class Alone(EachGroup):
-    """Where a person gives one value, release the large and the unlike groups on their own."""
-
-    statistic: Statistic
-    method: Method = attrs.field(repr=False)
-    apart = True
-    gives = ("releases",)
-
-    def chosen(self, context: Context) -> Sequence[int]:
-        """Go by the survey. A total needs every value, so no cap that was found will do for it."""
-        lone = context.layout.values_each == 1 if self.statistic.additive else single(context)
-        if "sizes" not in context.noisy or not lone:
-            return []
-        return sorted(
-            {*np.flatnonzero(group_strengths(context) >= LARGE).tolist(), *unlike(context)}
-        )
-
-    def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
-        """Plan the group's own pipelines."""
-        size = context.noisy["sizes"][place] - context.noisy["size noise"] / 2
-        return own_parts(self.statistic, self.method, size, epsilon, context)
-
-    def leaves_few(self, context: Context) -> bool:
-        """Say whether the other groups will have too few persons to find an interval."""
-        chosen = self.chosen(context)
-        gone = sum(context.noisy["sizes"][place] for place in chosen) * float(context.epsilon)
-        return 0 < len(chosen) < context.layout.groups and strength(context) - gone < _FEW_LEFT
-
-
-@attrs.frozen
-class AllAlone(EachGroup):
-    """Under the caller's caps, release every group on its own if all can and most are unlike."""
-
-    statistic: Statistic
-    method: Method = attrs.field(repr=False)
-    gives = ("releases",)
-
-    def values_each(self, context: Context) -> int:
-        """Take the caller's limit."""
-        return context.layout.values_each or 1
-
-    def chosen(self, context: Context) -> Sequence[int]:
-        """Take all the groups, or none."""
-        places = context.layout.open
-        if not context.layout.capped or 2 * len(unlike(context)) <= len(places):
-            return []
-        epsilon = float(context.remaining) / self.values_each(context)
-        return places if min(values_in(p, context) for p in places) * epsilon >= MEDIUM else []
-
-    def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
-        """Plan the group's own pipelines."""
-        return own_parts(self.statistic, self.method, values_in(place, context), epsilon, context)

@@ -11,6 +11,7 @@ from subsetdp.authoring import REST, Context, Method, Statistic
 from subsetdp_bundled.auto.centre import centre_stages
 from subsetdp_bundled.auto.extent import extent_stages
 from subsetdp_bundled.pooled import own
+from subsetdp_bundled.pooled.alone import AllAlone, Alone
 from subsetdp_bundled.pooled.caps import Cap, Level, Measure
 from subsetdp_bundled.pooled.ends import MARKS, Ends
 from subsetdp_bundled.pooled.far import FarPersons
@@ -84,7 +85,7 @@ def surveying(
     statistic: Statistic, method: Method, *, ends: bool = True, tolerance: float = 1.0
 ) -> list[sdp.Stage]:
     """Find the groups that can go alone, let them, and count the persons who are left."""
-    alone = own.Alone(statistic, method)
+    alone = Alone(statistic, method)
     survey = share("14/group", lambda c: 14 / group_strength(c), 0.015, 0.05, worth_surveying)
     sizes = share("9/group", lambda c: 9 / group_strength(c), 0.02, 0.06, _some_unlike)
     shared = cap_share(SPARE_ENDS, 0.03, 0.06, lambda c: alone.leaves_few(c) and no_interval(c))
@@ -100,7 +101,7 @@ def surveying(
         sdp.Stage("sizes", Sizes(), sizes),
         *[sdp.Stage("shared ends", Ends(SPARE_ENDS), shared)] * ends,
         sdp.Stage("groups alone", alone),
-        sdp.Stage("all alone", own.AllAlone(statistic, method), REST),
+        sdp.Stage("all alone", AllAlone(statistic, method), REST),
         sdp.Stage("count of the rest", CountPersons("values" if ends else "sum"), left),
     ]
 
