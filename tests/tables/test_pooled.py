@@ -230,3 +230,15 @@ def test_a_distribution_of_a_small_group_stays_within_the_tables_interval(statis
     table = pd.DataFrame({"g": g, "x": np.random.default_rng(0).uniform(20, 80, 2000)})
 
     assert runs(table, statistic, 1, method=method).value.between(0, 150).all()
+
+
+def test_bars_of_skewed_totals_allow_for_a_cap_far_inside_the_tail():
+    rng = np.random.default_rng(0)
+    table = {"x": rng.lognormal(0, 1, 1000), "g": np.arange(1000) % 10}
+    truth = np.bincount(table["g"], table["x"])
+    query = sdp.Query("sum", "x", by="g", keys=range(10), epsilon=0.5)
+
+    bars = [[r.interval() for _, r in query.run(table, seed=seed)] for seed in range(40)]
+
+    held = [bar.low <= t <= bar.high for run in bars for bar, t in zip(run, truth, strict=True)]
+    assert np.mean(held) >= 0.93

@@ -40,6 +40,8 @@ _PUSH, _ALL_PUSH = 2.0, 50.0  # The nats that a cap's share buys from those pers
 _MOST_SPARED = 0.15  # Of all persons.
 _LOCAL = 0.8  # A tail is steeper at the cap than on the way there, by about this factor.
 _DEPTH = 1.0  # Times the squared slope, this is near the depth of normal to lognormal tails.
+# That holds with this part of the persons beyond. A cap further in has a deeper tail behind it.
+_OUTER, _MOST_INWARD = 0.004, 2.5
 _WEAK = 3.0  # All persons must outweigh the prior this many times over for a cap to be trusted.
 _TAILS = 0.12, 2.5  # Limits on how far past a cap its persons are taken to lie, in caps.
 
@@ -117,5 +119,6 @@ class Ladder:
         pull = self.power + self._firmness(math.log2(stretch))
         weak = min(_WEAK * pull / (self.count * self.epsilon), 1)
         beyond = max(self.spare, pull * min(max(slope, weak), 1) * _LOCAL / self.epsilon)
-        depth = cap * float(np.clip(_DEPTH * slope**2, *_TAILS))
+        inward = np.clip(math.sqrt(beyond / self.count / _OUTER), 1, _MOST_INWARD)
+        depth = cap * float(np.clip(_DEPTH * inward * slope**2, *_TAILS))
         return min(beyond, self.count), max(depth, 2 * weak * self.level)
