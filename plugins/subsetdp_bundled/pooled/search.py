@@ -51,6 +51,19 @@ class Pooled(TableMechanism):
         """The mechanism's."""
         return self.mechanism.gives
 
+    def check(self, context: Context) -> None:
+        """Refuse what a column's pipeline would refuse."""
+        self.mechanism.check(context)
+        if not self.cost(context.epsilon, context) <= context.epsilon:
+            raise ValueError(
+                f"{type(self.mechanism).__name__} declares a cost above the epsilon it is given. "
+                "Pooled needs a pure epsilon-DP mechanism that stays within its share."
+            )
+
+    def cost(self, epsilon: Fraction, context: Context) -> sdp.Budget:
+        """Declare the mechanism's cost."""
+        return self.mechanism.cost(epsilon)
+
     def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
         """Give the mechanism's law."""
         return self.mechanism.law(pool.sample, epsilon, context)

@@ -129,4 +129,7 @@ class Statistic(abc.ABC):
 
 
 TableMethod: TypeAlias = Callable[[Statistic, Method, Context], list[Stage] | None]
-"""Gives table-wide stages for a statistic, or None to have each group run on its own."""
+"""Gives table-wide stages for a statistic, or None to have each group run on its own.
+
+After None, the core still caps each person: at the caller's caps, or else by the method "capped".
+"""

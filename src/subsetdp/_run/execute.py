@@ -55,11 +55,16 @@ def check(part: Part, *, table: bool = False) -> None:
         if not isinstance(action, Mechanism) or type(action).cost is Mechanism.cost:
             continue
         if not action.cost(epsilon) <= epsilon:
-            raise ValueError(
-                f"Stage {stage.name!r} declares a cost above the epsilon it is given. "
-                "A pipeline needs pure epsilon-DP mechanisms that stay within their share."
-            )
+            raise overspending(stage.name)
     check_order(stages, part.context.noisy)
+
+
+def overspending(name: str) -> ValueError:
+    """Refuse a stage whose mechanism costs more than its share."""
+    return ValueError(
+        f"Stage {name!r} declares a cost above the epsilon it is given. "
+        "A pipeline needs pure epsilon-DP mechanisms that stay within their share."
+    )
 
 
 def execute(part: Part, method: str, column: Column, run: Run) -> list[Release]:

@@ -17,7 +17,7 @@ from subsetdp._parts.recipes import Part
 from subsetdp._parts.release import Release, Step
 from subsetdp._parts.stages import Context, Share, Stage
 from subsetdp._parts.tables import EachGroup, PerGroup, TableMechanism
-from subsetdp._run.execute import NOT_STEP_OUTPUTS, execute, free_share
+from subsetdp._run.execute import NOT_STEP_OUTPUTS, execute, free_share, overspending
 from subsetdp._run.session import Run
 
 
@@ -79,7 +79,10 @@ class _Table:
             outputs = action.interpret(self._each(stage.name, action, chosen, epsilon), context)
         else:
             assert isinstance(action, TableMechanism)
-            law, cost = action.law(self.pool, epsilon, context), action.cost(epsilon, context)
+            cost = action.cost(epsilon, context)
+            if cost.epsilon > epsilon:
+                raise overspending(stage.name)
+            law = action.law(self.pool, epsilon, context)
             outputs = action.interpret(self.run.draw(stage.name, law, cost), epsilon, context)
         shown = {key: item for key, item in outputs.items() if key not in NOT_STEP_OUTPUTS}
         # Pipelines that make a group's releases are listed among its steps themselves.
@@ -100,6 +103,11 @@ class _Table:
     ) -> dict[int, list[Release]]:
         context = self.context
         most = 1 if action.apart else action.values_each(context)
+        if not (most >= 1 and most % 1 == 0 and set(chosen) <= set(range(len(self.labels)))):
+            raise ValueError(
+                f"Stage {name!r} must keep a whole number of values from 1 up, and choose groups "
+                f"by places from 0 to {len(self.labels) - 1}."
+            )
         limit = context.layout.values_each
         pool = self.pool if limit is not None and limit <= most else self.pool.capped(most)
         run_of = divide(self.run, name, epsilon, most)

@@ -83,11 +83,16 @@ class Task:
         self._context, self._delta, self.table = context, delta, table
         groups = len(source.keys) if source.keys else MOST_GROUPS if source.by else 1
         if table is None and (groups > 1 or source.values_each is None):
-            known = not own and method in registry().names("table method")
-            if known or source.values_each is None:
-                planner = registry().find("table method", method if known else "capped")
-                self.table = planner(statistic, recipe, self._for_table(groups))
-        if self.table is not None:
+            planners = [method] * (not own and method in registry().names("table method"))
+            planners += ["capped"] * (source.values_each is None)
+            plans = (
+                registry().find("table method", name)(statistic, recipe, self._for_table(groups))
+                for name in planners
+            )
+            self.table = next((stages for stages in plans if stages is not None), None)
+        if self.table is None:
+            self._values_each()
+        else:
             check(Part(self.table, self._for_table(groups)), table=True)
 
     def run(self, groups: Groups, labels: Sequence[Label], run: Run) -> list[list[Release]]:
@@ -107,7 +112,7 @@ class Task:
         else:
             runs = [run]
             if source.is_split:
-                run_of = divide(run, "groups", self._context.epsilon, source.values_each or 1)
+                run_of = divide(run, "groups", self._context.epsilon, self._values_each())
                 runs = [run_of(repr(label)) for label in labels]
             jobs = {label: (self._parts, own) for label, own in zip(labels, runs, strict=True)}
             results = in_each_group(groups, jobs, self.method)
@@ -124,6 +129,15 @@ class Task:
         source, summing = self.source, self.statistic.additive and self.statistic.needs_values
         unsaid = source.unit is not None and source.per_unit is None and source.max_rows is None
         return (_SUM_OF_MEANS,) if summing and unsaid else ()
+
+    def _values_each(self) -> int:
+        """Give the cap under which groups may run on their own. Without one, they may not."""
+        if self.source.values_each is None:
+            raise ValueError(
+                f"The method {self.method!r} has no stages that limit what one person gives. "
+                "Give max_groups and a number for max_rows, or choose another method."
+            )
+        return self.source.values_each
 
     def _for_table(self, groups: int) -> Context:
         source, most = self.source, self.source.values_each
