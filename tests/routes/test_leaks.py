@@ -241,3 +241,37 @@ def test_text_is_compared_past_a_zero_byte(dtype):
     keys = ["a\0b", "a\0c"]
     assert counts({"k": pd.Series(keys, dtype=dtype)}, keys) == [1, 1]
     assert counts({"k": np.array(keys)}, keys) == [1, 1]
+
+
+@pytest.mark.parametrize("kind", [dict, pd.DataFrame, pl.DataFrame, pa.table])
+@pytest.mark.parametrize("unit", [None, "u"])
+def test_a_signalling_nan_raises_no_warning(kind, unit):
+    r_missing = np.array([0x7FF00000000007A2], np.uint64).view(np.float64)
+    data = kind({"x": np.concatenate([np.ones(99), r_missing]), "k": [1] * 100, "u": range(100)})
+    query = sdp.Query("mean", "x", by="k", keys=[1], unit=unit, epsilon=1000)
+
+    [(_, release)] = query.run(data, seed=0)  # Any warning is an error here.
+
+    assert release.value == pytest.approx(1)
+
+
+@pytest.mark.parametrize("save_as", ["to_csv", "to_excel"])
+@pytest.mark.parametrize("name", ["P{}", "Ann Lee {}"])
+@pytest.mark.parametrize("place", [0, 45, 90])
+def test_a_row_that_repeats_a_series_name_is_a_complaint(tmp_path, save_as, name, place):
+    names, cells = [name.format(n) for n in range(90)], list(range(90))
+    path = tmp_path / ("a.csv" if save_as == "to_csv" else "a.xlsx")
+    getattr(pd.Series(cells, names, name="pay"), save_as)(path)
+    assert round(sdp.count(path, column="pay", **EXACT).value) == 90
+    names.insert(place, "Eve")
+    cells.insert(place, "pay")
+    getattr(pd.Series(cells, names, name="pay"), save_as)(path)
+
+    with pytest.raises(FileError, match=f"row {place + 2}: "):
+        sdp.count(path, column="pay", **EXACT)
+
+
+def test_one_persons_prose_does_not_let_their_next_row_become_the_header(tmp_path):
+    (tmp_path / "a.csv").write_text(",pay\n" + "Ann,1\n" * 9 + "Eve,no pay\nEve,pay\nBob,2\n")
+    with pytest.raises(FileError, match="could be the header"):
+        sdp.count(tmp_path / "a.csv", column="pay", **EXACT)

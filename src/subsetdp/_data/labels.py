@@ -51,7 +51,7 @@ class Spelling:
 
 
 _SPACES = dict.fromkeys(map(ord, Spelling.SPACES), " ")
-_NOBODY = re.compile(Spelling.NOBODY)
+_NOBODY = re.compile(Spelling.NOBODY, re.ASCII)  # Python alone takes a dotless i for an i.
 
 
 def tidy(text: str) -> str:

@@ -38,7 +38,8 @@ def in_memory(data: object, groupings: Sequence[Grouping]) -> list[ArrayPersons]
     for grouping in groupings:
         values = np.zeros(len(order))
         if grouping.column is not None:
-            values = as_floats(columns[grouping.column])[order] + 0.0
+            with np.errstate(invalid="ignore"):  # A signalling NaN would raise a warning.
+                values = as_floats(columns[grouping.column])[order] + 0.0
         table = ArrayPersons(values, groups, labels, persons, ids, grouping.salt)
         found.append(_capped(table.taking(~np.isnan(values)), grouping))
     return found

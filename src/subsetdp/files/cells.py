@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from decimal import Decimal
 
-from subsetdp._data.labels import Spelling, as_person, label_of, tidy
+from subsetdp._data.labels import Spelling, as_person, label_of
 from subsetdp.files import notation
 from subsetdp.files.locate.sources import Source
 from subsetdp.files.request import Request, Role
@@ -29,11 +29,6 @@ class Kind(enum.Enum):
     PLAIN = "plain numbers"
     PERCENT = "percentages"
     ANSWER = "Yes and No"
-
-
-def missing_spellings(request: Request) -> frozenset[str]:
-    """List, in lower case, what the caller says means "missing"."""
-    return frozenset(tidy(text).lower() for text in ("", *request.options.na))
 
 
 def has_decimal_comma(rows: Iterable[tuple[int, Sequence[object]]]) -> bool:
@@ -61,7 +56,7 @@ class Numbers:
         """Start a column. In a `comma_country` file, 1.234 alone is not taken as a decimal."""
         self._source, self._name, self._options = source, name, request.options
         self._request, self._comma_country = request, comma_country
-        self._missing = missing_spellings(request)
+        self._missing = request.missing
         self.kind: Kind | None = None
         self.symbol, self.seen = "", set[str]()
         # The first row that needs each decimal mark, and the first where it could group thousands.
@@ -76,12 +71,14 @@ class Numbers:
             cell = int(cell)
         if not isinstance(cell, str | int | float | Decimal):
             return self._invalid(f"a {type(cell).__name__} where a number should be.", row)
+        spelt = label_of(cell)
+        if spelt is None or self._missing.matches(spelt):
+            return "", ""
         text = str(cell).strip(Spelling.PADDING)
         if not text.isascii():
             text = text.translate(_TO_ASCII).strip()
         lowered = text.lower()
-        spelt = (label_of(cell) or "") if isinstance(cell, float | Decimal) else lowered
-        if {lowered, spelt} & self._missing or _MISSING.fullmatch(text):
+        if not text or self._missing.matches(text) or _MISSING.fullmatch(text):
             return "", ""
         if lowered in notation.WORDS:
             return notation.WORDS[lowered], notation.WORDS[lowered]
@@ -193,7 +190,7 @@ class Labels:
     def __init__(self, source: Source, name: str, role: Role, request: Request):
         """Start a column."""
         self._source, self._name, self._role = source, name, role
-        self._missing = missing_spellings(request)
+        self._missing = request.missing
 
     def read(self, cell: object, row: int) -> str:
         """Give the cell's text, or "" if it is missing. NA is a fine key (Namibia), but nobody."""
@@ -205,4 +202,4 @@ class Labels:
             raise self._source.error(
                 f"column {self._name!r} has text that does not decode. {ENCODING_ADVICE}", row
             )
-        return "" if text.lower() in self._missing else text
+        return "" if self._missing.matches(text) else text

@@ -74,13 +74,24 @@ def _rival(top: Sequence[Row], header: int, request: Request) -> int | None:
         close = max(counts.values()) - (1 if len(top) < HEADER_SEARCH_ROWS else 2)
         rivals = (_first_as_full(rows, usual)[0] for usual in counts if counts[usual] >= close)
         return min((number for number in rivals if number < header), default=None)
-    first = next(_matches(rows, request), (header, ()))[0]
+    first, title = next(_matches(rows, request), (header, ()))
+    if first >= header:
+        return None
+    at = next(index for index, cell in enumerate(title) if filled([cell]))
     between = [cells for number, cells in rows if first < number < header]
-    # Prose is no number, so a file with a subtitle among its values would be refused.
-    numbers = request.values and not request.options.drop_invalid
-    subtitled = numbers and any(_PROSE.search(text) for row in between for text in _texts(row))
-    narrow = {filled(cells) for number, cells in rows if number > header} == {1}
-    return first if first < header and (between or narrow) and not subtitled else None
+    if between:
+        return (
+            None if all(_is_subtitle(cells[at : at + 1], request) for cells in between) else first
+        )
+    below = [cells for number, cells in rows if number >= header]
+    narrow = set(map(filled, below[1:])) == {1}
+    return first if narrow or filled(below[0][:at]) else None  # It may leave an index unnamed.
+
+
+def _is_subtitle(cells: Sequence[object], request: Request) -> bool:
+    """Say whether a cell under a title is prose, for which a column of numbers would be refused."""
+    text, strict = "".join(_texts(cells)), request.values and not request.options.drop_invalid
+    return bool(strict and _PROSE.search(text) and not request.missing.matches(text))
 
 
 def _matches(rows: Iterable[Row], request: Request) -> Iterator[Row]:

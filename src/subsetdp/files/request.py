@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 
 from subsetdp._data.labels import tidy
+from subsetdp.files.missing import Missing, missing_codes
 
 
 class FileError(ValueError):
@@ -127,6 +128,11 @@ class Request:
         if text not in self._notes:
             self._notes.add(text)
             logging.getLogger("subsetdp").warning("Note: %s", text)
+
+    @property
+    def missing(self) -> Missing:
+        """What the caller says means "missing"."""
+        return missing_codes(self.options.na, self.options.decimal)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -129,7 +129,8 @@ def _tidy(
     types, chosen = ["one: 'DOUBLE'"], []
     for index, values in enumerate(numbers):
         types += [f"point{index}: 'DOUBLE'", f"comma{index}: 'DOUBLE'"]
-        chosen.append(f"point{index}" if values.decimal_mark() == "." else f"comma{index}")
+        number = f"point{index}" if values.decimal_mark() == "." else f"comma{index}"
+        chosen.append(request.missing.without_codes(number))
         values.finish()
     for index in range(len(labels)):
         types.append(f"text{index}: 'VARCHAR'")

@@ -11,8 +11,9 @@ from pathlib import Path
 
 from subsetdp._data.labels import Spelling
 from subsetdp.files import notation
-from subsetdp.files.cells import Kind, Numbers, missing_spellings
+from subsetdp.files.cells import Kind, Numbers
 from subsetdp.files.locate.sources import Source
+from subsetdp.files.missing import Missing
 from subsetdp.files.request import ReadOptions, Request, Role
 from subsetdp.files.sql import file_literal, literal, one_of
 from subsetdp.files.text.body import GARBLED, body_of
@@ -60,7 +61,7 @@ def _query(
     ragged: bool,
 ) -> str:
     cells = [f"c{index}" for index in range(layout.width)]
-    wanted, missing = [cells[index] for index in layout.header.wanted], missing_spellings(request)
+    wanted, missing = [cells[index] for index in layout.header.wanted], request.missing
     columns = [
         _number(cell, column, mark, request.options, missing)
         for cell, column, mark in zip(wanted, numbers, marks, strict=False)
@@ -94,17 +95,16 @@ def _is_data(cells: Sequence[str], wanted: Sequence[str], layout: Layout, ragged
     )
 
 
-def _number(
-    cell: str, column: Numbers, mark: str, options: ReadOptions, missing: frozenset[str]
-) -> str:
+def _number(cell: str, column: Numbers, mark: str, options: ReadOptions, missing: Missing) -> str:
     def matches(pattern: str) -> str:
         return f"regexp_full_match({cell}, {literal(f' *(?:{pattern}) *')})"
 
-    word = f"lower(trim({cell}))"
-    absent = [(f"{word} IN ({', '.join(map(literal, missing))})", "NULL")]
+    # Only ASCII is put in lower case, since DuckDB and Python differ on other letters.
+    word = f"CASE WHEN strlen({cell}) = length({cell}) THEN lower(trim({cell})) END"
+    absent = [(missing.test(cell), "NULL")]
     cases = [(matches(notation.doubtful(doubt)), _GIVE_UP) for doubt in column.open_doubts(mark)]
     # Testing for a number first is quicker, but wrong if a code such as -99 means missing.
-    if any(re.search("[0-9]", text) for text in missing):
+    if any(re.search("[0-9]", text) for text in options.na):
         unusual = one_of(Spelling.SPACES + notation.MINUS + notation.APOSTROPHE)
         cases = [*absent, (f"regexp_matches({cell}, {literal(unusual)})", _GIVE_UP), *cases]
     if column.kind in (Kind.PLAIN, None):
@@ -127,9 +127,8 @@ def _number(
         answers = ", ".join(map(literal, notation.ANSWERS))
         other = f"NOT {matches(forms)} AND {word} NOT IN ({answers})"
         cases.append((f"{matches(_PRINTABLE)} AND {other}", "NULL"))
-    return (
-        f"CASE {' '.join(f'WHEN {test} THEN {then}' for test, then in cases)} ELSE {_GIVE_UP} END"
-    )
+    branches = " ".join(f"WHEN {test} THEN {then}" for test, then in cases)
+    return missing.without_codes(f"CASE {branches} ELSE {_GIVE_UP} END")
 
 
 def _undressed(cell: str, mark: str, seen: set[str]) -> str:
@@ -150,15 +149,13 @@ def _replaced(text: str, changes: Mapping[str, str]) -> str:
     return text
 
 
-def _label(cell: str, role: Role, missing: frozenset[str]) -> str:
+def _label(cell: str, role: Role, missing: Missing) -> str:
     text = (
         f"CASE WHEN contains({cell}, {literal(GARBLED)}) THEN {_GIVE_UP} "
         f"WHEN regexp_full_match({cell}, {literal(_PLAIN_LABEL)}) THEN nfc_normalize({cell}) "
         f"WHEN regexp_full_match({cell}, ' *{_PLAIN_LABEL} *') THEN nfc_normalize(trim({cell})) "
         rf"""WHEN regexp_matches({cell}, '["\r\x00]') THEN {_GIVE_UP} ELSE {tidied(cell)} END"""
     )
-    if len(missing) > 1:
-        text = (
-            f"CASE WHEN lower({text}) NOT IN ({', '.join(map(literal, missing))}) THEN {text} END"
-        )
+    if missing.pattern:
+        text = f"CASE WHEN NOT {missing.test(text)} THEN {text} END"
     return somebody(text) if role is Role.UNIT else text
