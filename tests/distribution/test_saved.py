@@ -41,6 +41,12 @@ def test_version_1_keeps_its_meaning():
         ({"lows": [0, 0, 0, 0, 0]}, "must increase"),
         ({"weights": [0, 0, 0, 0, None]}, "finite"),
         ({"noise": 0}, "above 0"),
+        ({"noise": 1e-3}, "not one that its epsilon can give"),
+        ({"noise": 1e300}, "not one that its epsilon can give"),
+        ({"seeded": None}, "true or false"),
+        ({"weights": [1e308] * 5}, "larger than any table"),
+        ({"counts": [-1e308] * 5}, "larger than any table"),
+        ({"cost": {"epsilon": "0", "delta": "0"}}, "epsilon must"),
         ({"reach": None}, "damaged"),
         ({"cost": {}}, "has no 'epsilon'"),
         ({"notes": "text"}, "lists of text"),
@@ -54,3 +60,16 @@ def test_what_cannot_be_read_is_refused(change, message):
 def test_a_file_of_another_kind_is_refused():
     with pytest.raises(ValueError, match="not JSON"):
         sdp.Distribution.load(__file__)
+
+
+@pytest.mark.parametrize("statistic", ["distribution", np.ptp])
+def test_the_distribution_among_the_steps_says_what_its_release_says(statistic):
+    table = {"x": np.arange(60.0), "id": np.arange(60) // 2}
+    query = sdp.Query(statistic, "x", unit="id", max_rows=10, epsilon=1)
+
+    [(_, release)] = query.run(table, seed=0)
+
+    inner = release.steps[-1].outputs["distribution"]
+    assert (inner.epsilon, inner.seeded) == (1, True)
+    assert inner.warnings == release.warnings != ()
+    assert sdp.Distribution.from_dict(inner.to_dict()) == inner

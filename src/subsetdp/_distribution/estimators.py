@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Unpack
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -45,7 +44,6 @@ def for_bins(bins: int | ArrayLike) -> Statistic | Property:
 
 
 def within(release: Release) -> Distribution:
-    """Take the distribution from its release, with what the release says about it."""
+    """Take the distribution from its release."""
     found: Distribution = release.steps[-1].outputs["distribution"]
-    said = {name: getattr(release, name) for name in ("cost", "warnings", "notes", "seeded")}
-    return attrs.evolve(found, **said)
+    return found

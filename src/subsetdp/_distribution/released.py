@@ -26,7 +26,7 @@ from subsetdp._distribution.evaluation import evaluate
 from subsetdp._distribution.shape import Shape
 from subsetdp._parts import display
 from subsetdp._parts.property import Property
-from subsetdp._parts.release import Release
+from subsetdp._parts.release import Publishable, Release
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +41,7 @@ def _shaped(values: Floats) -> Any:
 
 
 @attrs.frozen(kw_only=True, slots=False, repr=False)
-class Distribution:
+class Distribution(Publishable):
     """Noisy counts of the rows in cells. All of it is safe to publish, and to use again and again.
 
     Attributes:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _FORMAT, _VERSION = "subsetdp-distribution", 1
 _CELLS = ("lows", "counts", "weights")
 _TEXTS = ("warnings", "notes")
+_MOST_ROWS = 2.0**64
+_MOST_NOISES = 1e6  # A fitted weight holds the noise of many cells, but never this much.
 
 
 def written(released: Distribution) -> dict[str, Any]:
@@ -61,12 +63,20 @@ def _fields(values: Mapping[str, Any]) -> dict[str, Any]:
     texts = {name: values[name] for name in _TEXTS}
     if not all(isinstance(t, list) and all(isinstance(s, str) for s in t) for t in texts.values()):
         raise ValueError("warnings and notes must be lists of text.")
+    if not isinstance(values["seeded"], bool):
+        raise ValueError("seeded must be true or false.")
+    cost = Budget(positive(values["cost"]["epsilon"], "epsilon"), values["cost"]["delta"])
+    noise = float(positive(values["noise"], "noise"))
+    if not 1 - 1e-9 <= noise * cost.epsilon <= _MOST_ROWS:
+        raise ValueError("Its noise is not one that its epsilon can give.")
+    if abs(cells[1:]).max() > _MOST_ROWS + _MOST_NOISES * noise:
+        raise ValueError("counts and weights are larger than any table or its noise could be.")
     return {
         **dict(zip(_CELLS, cells, strict=True)),
         **{name: tuple(lines) for name, lines in texts.items()},
-        "noise": float(positive(values["noise"], "noise")),
+        "noise": noise,
         "spacing": as_resolution(values["spacing"]),
         "reach": as_bounds(list(values["reach"])),
-        "cost": Budget(values["cost"]["epsilon"], values["cost"]["delta"]),
-        "seeded": bool(values["seeded"]),
+        "cost": cost,
+        "seeded": values["seeded"],
     }

@@ -13,6 +13,13 @@ from subsetdp._budget.amounts import Budget
 from subsetdp._parts.intervals import ErrorBar, Interval
 
 
+class Publishable:
+    """An output that can be published by itself, and so repeats what its release says.
+
+    A subclass is an attrs class with the fields `cost`, `warnings`, `notes` and `seeded`.
+    """
+
+
 @attrs.frozen
 class Step:
     """One stage as it ran.
@@ -101,6 +108,21 @@ class Release:
         from subsetdp._parts.display import release_html
 
         return release_html(self)
+
+
+def with_outputs_stamped(release: Release) -> Release:
+    """Give each `Publishable` output the release's own cost, warnings, notes and seeded flag."""
+    said = {name: getattr(release, name) for name in ("cost", "warnings", "notes", "seeded")}
+    steps = list(release.steps)
+    for place, step in enumerate(steps):
+        found: dict[str, Any] = {
+            key: item for key, item in step.outputs.items() if isinstance(item, Publishable)
+        }
+        if found:
+            stamped = {key: attrs.evolve(item, **said) for key, item in found.items()}
+            steps[place] = attrs.evolve(step, outputs={**step.outputs, **stamped})
+            release = attrs.evolve(release, steps=tuple(steps))
+    return release
 
 
 def _plain(value: Any) -> Any:

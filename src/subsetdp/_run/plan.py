@@ -15,7 +15,7 @@ from subsetdp._budget.amounts import Budget
 from subsetdp._data.groups import Label
 from subsetdp._parts.property import Property
 from subsetdp._parts.recipes import Statistic
-from subsetdp._parts.release import Release
+from subsetdp._parts.release import Release, with_outputs_stamped
 from subsetdp._parts.stages import Context, Stage
 from subsetdp._plugins.registry import as_property
 from subsetdp._run.keys import choose_keys
@@ -120,12 +120,14 @@ class Plan:
             return [
                 (
                     key,
-                    attrs.evolve(
-                        release,
-                        statistic=name,
-                        cost=self.cost,
-                        notes=notes + release.notes,
-                        warnings=warnings + release.warnings,
+                    with_outputs_stamped(
+                        attrs.evolve(
+                            release,
+                            statistic=name,
+                            cost=self.cost,
+                            notes=notes + release.notes,
+                            warnings=warnings + release.warnings,
+                        )
                     ),
                 )
                 for key, *found in zip(keys, *results, strict=True)
