@@ -128,18 +128,20 @@ def test_failure_after_the_charge_says_so_and_quotes_no_data(run, install):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM to catch")
-def test_termination_leaves_no_copy_of_the_data(tmp_path):
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_termination_leaves_no_copy_of_the_data(tmp_path, name):
     command = [sys.executable, "-m", "subsetdp", "count", "-", "--epsilon", "1"]
     with subprocess.Popen(
         command,
         stdin=subprocess.PIPE,
         stderr=subprocess.PIPE,
         env=os.environ | {"TMPDIR": str(tmp_path)},
+        preexec_fn=lambda: signal.signal(getattr(signal, name), signal.SIG_DFL),  # As after nohup.
     ) as process:
         process.stdin.write(b"row\n" * 1_000_000)  # More than a pipe holds, so it is being copied.
         process.stdin.flush()
         assert list(tmp_path.iterdir())
-        process.send_signal(signal.SIGTERM)
+        process.send_signal(getattr(signal, name))
         _, errors = process.communicate()
     assert (process.returncode, errors.strip()) == (130, b"Error: Interrupted.")
     assert not list(tmp_path.iterdir())

@@ -1,9 +1,11 @@
 import concurrent.futures
 import contextlib
 import pickle
+import signal
 import sqlite3
 import subprocess
 import sys
+import threading
 from fractions import Fraction
 from pathlib import Path
 
@@ -225,6 +227,27 @@ def test_a_ledger_that_stays_locked_is_refused(path, monkeypatch):
         with pytest.raises(sdp.LedgerError, match="locked"):
             ledger.charge(0.5)
 
+    assert ledger.spent == 0
+
+
+def test_ctrl_c_ends_the_wait_for_a_locked_ledger(path, monkeypatch):
+    monkeypatch.setattr(_ledger, "_WAIT_SECONDS", 30)
+    ledger, waits, connect = sdp.Ledger(path), [], _ledger._Patient
+
+    def noting(address, timeout, **options):
+        waits.append(timeout)
+        threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+        return connect(address, timeout, **options)
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with contextlib.closing(sqlite3.connect(path)) as other, monkeypatch.context() as patch:
+        other.execute("BEGIN IMMEDIATE")
+        patch.setattr(_ledger, "_Patient", noting)
+        with pytest.raises(KeyboardInterrupt):
+            ledger.charge(0.5)
+    signal.signal(signal.SIGINT, handler)
+
+    assert waits[0] < 1  # SQLite cannot be interrupted while it waits.
     assert ledger.spent == 0
 
 

@@ -8,6 +8,7 @@ import hashlib
 import json
 import os
 import sqlite3
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from subsetdp._budget.amounts import Budget
 
 _APPLICATION_ID = int.from_bytes(b"sdpL")
 _FORMAT = 1
-_WAIT_SECONDS = 60.0
+_WAIT_SECONDS, _NAP_SECONDS = 60.0, 0.1
 _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {_FORMAT}",
@@ -111,6 +112,20 @@ class Ledger(Accountant):
         return type(self), (self._path,)
 
 
+class _Patient(sqlite3.Connection):
+    """Waits for a lock in short spells, since Ctrl-C cannot end a wait inside SQLite."""
+
+    def execute(self, sql: str, parameters: Any = (), /) -> sqlite3.Cursor:
+        deadline = time.monotonic() + _WAIT_SECONDS
+        while True:
+            try:
+                return super().execute(sql, parameters)
+            except sqlite3.OperationalError as error:
+                busy = getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+                if not busy or time.monotonic() > deadline:
+                    raise
+
+
 @contextlib.contextmanager
 def _transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connection]:
     """Commit if the block succeeds. A writer locks out other writers before it reads."""
@@ -121,7 +136,7 @@ def _transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connect
         )
     try:
         address = f"{path.as_uri()}?mode=rw"  # Never creates a file.
-        connection = sqlite3.connect(address, timeout=_WAIT_SECONDS, isolation_level=None, uri=True)
+        connection = _Patient(address, timeout=_NAP_SECONDS, isolation_level=None, uri=True)
         with contextlib.closing(connection):
             # A commit is the removal of the journal, and only EXTRA waits for that to reach disk.
             connection.execute("PRAGMA synchronous = EXTRA")

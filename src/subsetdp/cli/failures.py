@@ -14,6 +14,7 @@ from typing import Any
 import click
 
 from subsetdp import BudgetExceededError, LedgerError
+from subsetdp.cli.output import printable
 from subsetdp.files import FileError
 
 # Four keywords are also plain words, and count only where a message uses them as names.
@@ -21,6 +22,7 @@ _KEYWORD = re.compile(
     r"(?<![\w'-])(?:(?:max_groups|max_rows|per_unit|(?:header|skip|footer)_rows?)\b"
     r"|(?:by|unit|keys|delta)(?= needs| choose| and unit| and delta| \(|, give|\.$))"
 )
+_STOPS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGXCPU", "SIGBREAK")
 
 
 class Exit(enum.IntEnum):
@@ -39,7 +41,7 @@ class Failure(click.ClickException):
     """A message for standard error, and the code to exit with."""
 
     def __init__(self, message: str, code: Exit) -> None:
-        super().__init__(message)
+        super().__init__(printable(message, "\n"))
         self.exit_code = code  # type: ignore[misc]  # Declared per class, read per instance.
 
 
@@ -108,15 +110,16 @@ def _plain_warnings() -> Iterator[None]:
 
 @contextmanager
 def _unwinding_on_signals(interrupted: threading.Event) -> Iterator[None]:
-    """Unwind on SIGTERM as on Ctrl-C, so that no snapshot of the data is left on disk."""
+    """Unwind on any request to stop as on Ctrl-C, so that no copy of the rows stays on disk."""
 
     def interrupt(*_: object) -> None:
-        interrupted.set()
-        raise KeyboardInterrupt
+        if not interrupted.is_set():  # A closed terminal sends two, and the second must wait.
+            interrupted.set()
+            raise KeyboardInterrupt
 
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in (getattr(signal, name) for name in _STOPS if hasattr(signal, name)):
                 if signal.getsignal(number) is not signal.SIG_IGN:
                     stack.callback(signal.signal, number, signal.signal(number, interrupt))
         yield

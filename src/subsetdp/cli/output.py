@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import re
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -18,6 +19,7 @@ from subsetdp._parts.intervals import Interval
 from subsetdp._parts.release import Release
 
 _CSV_FIELDS = ["value", "low", "high", "interval_unit", "confidence", "epsilon", "delta"]
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 # A group's key or tuple of keys, None if it is missing or there are no groups, and its release.
@@ -61,6 +63,7 @@ def print_csv(results: Sequence[Result], confidence: float, by: Sequence[str]) -
 def _inert(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
+    cell = printable(cell, "\t\n") if sys.stdout.isatty() else cell
     start = unicodedata.normalize("NFKC", cell)
     risky = start.startswith(("\t", "\r", "\n")) or start.lstrip().startswith(tuple("=+-@"))
     return f"'{cell}" if risky else cell
@@ -115,7 +118,7 @@ def _figures(value: float, bar: Interval | None) -> tuple[str, str]:
 
 def aligned(rows: Sequence[Sequence[str]], right: Iterable[str] = ()) -> list[str]:
     """Lay out a header and its rows. Columns whose heading is in `right` align that way."""
-    cells = [[_printable(cell) for cell in row] for row in rows]
+    cells = [[_one_line(cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     lines = []
     for row in cells:
@@ -130,10 +133,16 @@ def aligned(rows: Sequence[Sequence[str]], right: Iterable[str] = ()) -> list[st
 def echo_lines(lines: Iterable[str]) -> None:
     """Print text, escaping what the terminal's encoding lacks: the budget is already spent."""
     encoding = sys.stdout.encoding or "utf-8"
-    click.echo("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
+    text = printable("\n".join(lines), "\n")
+    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
-def _printable(text: str) -> str:
+def printable(text: str, kept: str) -> str:
+    """Escape the characters that a terminal would obey, but for those in `kept`."""
+    return _CONTROL.sub(lambda found: found[0] if found[0] in kept else _one_line(found[0]), text)
+
+
+def _one_line(text: str) -> str:
     """Escape control characters, so that a key cannot move the cursor or forge a row."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
