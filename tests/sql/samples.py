@@ -4,14 +4,16 @@ import datetime
 import re
 from pathlib import Path
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from subsetdp._data.frames import encode
-from subsetdp._sql.derived import derived
 from subsetdp._sql.plan import plan_query
+from subsetdp._sql.readers.binding import Bound, reader_of
+from subsetdp.files import ReadOptions
 
 TOWNS = ["Aston", "Bray", "Köln", "O'Neil", "a_b%", "Ζάκυνθος"]
 
@@ -35,6 +37,10 @@ def visits(rows=600, seed=0):
             "paid": with_gaps((rng.random(rows) < 0.6).tolist()),
             "seen": with_gaps(moments),
             "born": with_gaps([(m - datetime.timedelta(days=9000)).date() for m in moments[::-1]]),
+            "due": with_gaps([(m - datetime.timedelta(days=9000)).date() for m in moments]),
+            "opens": with_gaps([m.time() for m in moments[::-1]]),
+            "id": np.arange(rows),
+            "home": with_gaps(rng.choice(TOWNS, rows).tolist()),
         }
     )
 
@@ -64,7 +70,23 @@ GRAMMAR = {
             *("WEEK({D})", "DAYOFWEEK({D})", "ISODOW({D})", "DATE_PART('doy', {D})"),
             *("DATE_DIFF('day', {D}, {D})", "DATE_DIFF('month', born, seen)"),
             *("DATE_DIFF('year', born, seen)", "DATE_DIFF('hour', TIMESTAMP '2020-01-01', seen)"),
-            "(seen::DATE - born)",
+            *("(seen::DATE - born)", "(due - born)", "(age - kind)", "(age + cost)", "PI()"),
+            *(
+                "age - age % 10",
+                "1 + age * 2 % 7 - kind",
+                "-kind ^ 2",
+                "2 ^ kind ^ 2",
+                "age / 2 * 3",
+            ),
+            *("GREATEST(age, kind)", "LEAST(cost, age)", "COALESCE(age, kind)", "(0.06 + 0.01)"),
+            *("STRPOS({T}, 'a')", "POSITION('n' IN {T})", "STRPOS(town, LEFT(home, 1))"),
+            *("EXTRACT(dow FROM {D})", "EXTRACT(isoyear FROM {D})", "EXTRACT(epoch FROM {D})"),
+            *("EXTRACT(WEEK FROM {D})", "DECADE({D})", "HOUR(opens)", "MINUTE({D}::TIMESTAMP)"),
+            *("DATE_DIFF('week', {D}, {D})", "DATE_DIFF('quarter', {D}, {D})"),
+            *("DATE_DIFF('minute', seen, {D})", "DATE_DIFF('hour', opens, TIME '12:30:00')"),
+            *("DATE_SUB('year', born, {D})", "DATE_SUB('month', due, born)", "2.5::INT"),
+            *("DATE_SUB('day', seen, {D})", "EPOCH(seen - born::TIMESTAMP)"),
+            *("EXTRACT(day FROM seen - due::TIMESTAMP)", "HOUR(due::TIMESTAMP - seen)"),
         ],
     ),
     "C": (
@@ -76,7 +98,30 @@ GRAMMAR = {
             *("({T} LIKE '%a%n')", "({T} NOT LIKE 'a!_b!%' ESCAPE '!')", "({T} ILIKE 'k_L%')"),
             *("({T} < 'Bz')", "({D} >= '2021-03-01')", "({D} < DATE '2020-06-01')"),
             *("(born < seen)", "(({C}) IS TRUE)", "(({C}) IS NOT FALSE)", "(paid = TRUE)"),
-            "({N} IS DISTINCT FROM {N})",
+            *("({N} IS DISTINCT FROM {N})", "(town IS NOT DISTINCT FROM home)", "(age = kind)"),
+            *(
+                "(town < home)",
+                "(town = home)",
+                "(born = due)",
+                "(born + 30 > due)",
+                "(age IS TRUE)",
+            ),
+            *("(GREATEST(age, kind) = age)", "(kind = '2')", "(paid = 'true')", "(kind = TRUE)"),
+            *("NOT age > 9 AND paid OR kind = 2", "NOT town IS NULL", "(age = kind IS NULL)"),
+            *(
+                "(age BETWEEN 1 AND 40 = paid)",
+                "(paid = age IN (1, 20))",
+                "(town || 'x' < 'B' || home)",
+            ),
+            *("CONTAINS({T}, 'a')", "STARTS_WITH({T}, 'A')", "ENDS_WITH({T}, RIGHT(home, 1))"),
+            *("({T} LIKE '%o%')", "({T} LIKE 'B%')", "({T} LIKE '%n')", "({T} LIKE '%%_a%%%')"),
+            *("({D} >= '2021-3-1')", "(born IN ('1996-02-29', due))", "(opens < '09:30')"),
+            *("({D} BETWEEN '1995-06-01' AND '2021-01-31 12:00')", "(seen::TIME >= opens)"),
+            *(
+                "(COALESCE(due, '1996-01-01') > born)",
+                "(seen - born::TIMESTAMP > INTERVAL 25 YEAR)",
+            ),
+            *("({D} < CURRENT_DATE)", "(cost = 0.1)"),
         ],
     ),
     "T": (
@@ -86,6 +131,14 @@ GRAMMAR = {
             *("LEFT({T}, 1)", "RIGHT({T}, 2)", "({T} || '-' || kind)", "CONCAT({T}, '/', age)"),
             *("TRIM(' ' || {T})", "COALESCE({T}, 'none')", "CASE WHEN {C} THEN {T} ELSE 'no' END"),
             *("CAST(age // 20 AS VARCHAR)", "NULLIF({T}, 'Bray')", "CAST(born AS VARCHAR)"),
+            *("REPLACE({T}, 'a', 'oo')", "SPLIT_PART({T}, 'a', 2)", "SPLIT_PART({T}, 'n', -1)"),
+            *("LTRIM({T}, 'AB')", "RTRIM({T}, 'ny')", "TRIM(BOTH 'aA' FROM {T})", "TRIM(home)"),
+            *("LPAD({T}, 5, '0')", "RPAD({T}, 7, 'é-')", "CONCAT_WS('-', {T}, age, home)"),
+            *("SUBSTR({T}, kind, age % 5)", "SUBSTR({T}, -3, 2)", "SUBSTR({T}, age % 4)"),
+            *("LEFT({T}, age % 4)", "RIGHT({T}, age % 4)", "LEFT({T}, -1)", "RIGHT({T}, -2)"),
+            *("STRFTIME({D}, '%Y-%m')", "STRFTIME({D}, '%a %d %b %y, %I:%M:%S %p, %j %%')"),
+            *("STRFTIME({D}, 'W%G-%V-%u')", "DAYNAME({D})", "MONTHNAME({D})", "LEAST(town, home)"),
+            *("CAST(opens AS VARCHAR)", "CAST(seen::TIME AS VARCHAR)", "GREATEST(town, 'C')"),
         ],
     ),
     "D": (
@@ -93,7 +146,27 @@ GRAMMAR = {
         [
             *("CAST({D} AS DATE)", "DATE_TRUNC('month', {D})", "DATE_TRUNC('year', {D})"),
             *("DATE_TRUNC('week', {D})", "DATE_TRUNC('quarter', {D})", "DATE_TRUNC('hour', seen)"),
-            "COALESCE(seen, TIMESTAMP '2020-02-29 10:00:00')",
+            *(
+                "COALESCE(seen, TIMESTAMP '2020-02-29 10:00:00')",
+                "(born + 30)",
+                "(due - kind::INT)",
+            ),
+            *(
+                "({D} + INTERVAL 1 MONTH)",
+                "({D} - INTERVAL '1 year 2 days')",
+                "GREATEST(born, due)",
+            ),
+            *("({D} + INTERVAL (age) DAY)", "({D} - INTERVAL '90' MINUTE * 2)", "LAST_DAY({D})"),
+            *(
+                "DATE_ADD({D}, INTERVAL 2 WEEKS)",
+                "({D} + '3 hours'::INTERVAL)",
+                "(kind::INT + born)",
+            ),
+            *("MAKE_DATE(2020 + kind, kind, 28)", "LEAST(due, '1996-01-01')"),
+            *(
+                "CAST(STRFTIME({D}, '%Y-%m') || '-01' AS DATE)",
+                "(DATE '1998-12-01' - INTERVAL '90' DAY)",
+            ),
         ],
     ),
 }
@@ -120,16 +193,28 @@ def as_columns(rows):
     return (pq.read_table(rows) if isinstance(rows, Path) else rows.toArrow()).to_pydict()
 
 
-def computed(data, expressions, where="TRUE"):
+def derived(data, query, **options):
+    """Give a query's plan, and the columns of the table that it is released from."""
+    plan = plan_query(query, epsilon=1, delta=1e-6, unit=None, keys=None)
+    with reader_of(data, ReadOptions(**options)) as reader:
+        return plan, as_columns(Bound(plan.projection, reader, plan.statement.aliases).derive())
+
+
+def computed(data, expressions, where="TRUE", **options):
     """Give each row's labels for these expressions, as a query's groups would be told them."""
     keys = ", ".join(f"{text} AS k{at}" for at, text in enumerate(expressions))
     positions = ", ".join(str(at + 1) for at in range(len(expressions)))
     query = f"SELECT {keys}, COUNT(*) FROM t WHERE {where} GROUP BY {positions}"
-    plan = plan_query(query, epsilon=1, delta=1e-6, unit=None, keys=None)
-    with derived(data, plan.projection) as rows:
-        encoded = map(encode, as_columns(rows).values())
-        columns = [[labels[code] for code in codes] for codes, labels in encoded]
-    return [columns[output.term.detail] for output in plan.outputs[:-1]]
+    plan, rows = derived(data, query, **options)
+    columns = [[labels[code] for code in codes] for codes, labels in map(encode, rows.values())]
+    return [columns[output.node.detail] for output in plan.afterwards.outputs[:-1]]
+
+
+def in_order(data, expressions, **options):
+    """Give the same for a table with an `id`, since reading dates may shuffle the rows."""
+    ids, *columns = computed(data, ["id + 0", *expressions], **options)
+    order = np.argsort(np.array(ids, float))
+    return [[column[at] for at in order] for column in columns]
 
 
 def near(labels):
@@ -141,3 +226,9 @@ def near(labels):
 
 def read(labels):
     return [float(x) if x and re.fullmatch(r"-?\d+(\.\d+)?(e.\d+)?", x) else x for x in labels]
+
+
+def as_lists(result):
+    if isinstance(result, dict):
+        return result
+    return nw.from_native(result).lazy().collect().to_dict(as_series=False)

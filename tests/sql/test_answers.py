@@ -1,89 +1,13 @@
-import random
-
-import duckdb
-import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
 
 import subsetdp as sdp
-from sql.samples import expression, read, visits
+from sql.samples import as_lists, visits
 from subsetdp._data.labels import label_of
 
 HUGE = 1e12
-AGGREGATES = [
-    *("COUNT(*)", "COUNT({N})", "COUNT({T})", "COUNT(DISTINCT person)", "SUM({N})", "AVG({N})"),
-    *("SUM(CASE WHEN {C} THEN 1 ELSE 0 END)", "COUNT(*) FILTER (WHERE {C})", "VARIANCE({N})"),
-    *("STDDEV({N})", "VAR_POP({N})", "STDDEV_POP({N})", "QUANTILE_DISC({N}, 0.3719)"),
-    *("SUM({N}) / COUNT(*)", "100 * COUNT(age) / COUNT(*) - 1", "SQRT(COUNT(*))"),
-    "COUNT(DISTINCT person) FILTER (WHERE {C})",
-]
-KEYS = [
-    "town",
-    "kind",
-    "paid",
-    "age // 30",
-    "YEAR({D})",
-    "{C}",
-    "LEFT({T}, 1)",
-    "DATE_TRUNC('year', seen)",
-]
-
-
-def generated(seed):
-    """Give a query. Its HAVING leaves out groups of so few persons that no epsilon shows them."""
-    rng = random.Random(seed)
-    keys = list(dict.fromkeys(expression(rng, key, 0) for key in rng.sample(KEYS, seed % 3)))
-    items = [f"{key} AS k{at}" for at, key in enumerate(keys)]
-    items += [f"{expression(rng, a, 1)} AS a{at}" for at, a in enumerate(rng.sample(AGGREGATES, 3))]
-    head = f"SELECT {', '.join(items)} FROM visits WHERE {expression(rng, '({C} OR kind = 1)', 1)}"
-    if not keys:
-        return head
-    named = [rng.choice([key, str(at + 1), f"k{at}"]) for at, key in enumerate(keys)]
-    head += f" GROUP BY {', '.join(named)} HAVING COUNT(*) >= {rng.choice([10, 15, 30])}"
-    order = [f"k{at} {rng.choice(['', 'DESC', 'NULLS FIRST'])}" for at in range(len(keys))]
-    tail = f" ORDER BY {rng.choice(['', 'COUNT(*) DESC, '])}{', '.join(order)}"
-    tail += rng.choice(["", " LIMIT 4", " LIMIT 3 OFFSET 1"])
-    return head + tail
-
-
-def as_lists(result):
-    if isinstance(result, dict):
-        return result
-    return nw.from_native(result).lazy().collect().to_dict(as_series=False)
-
-
-def check_against_duckdb(seed, data, table):
-    query = generated(seed)
-    connection = duckdb.connect()
-    connection.register("visits", table)
-    expected = connection.sql(query).df()
-
-    found = as_lists(sdp.sql(query, data, unit="person", epsilon=HUGE, delta=1e-6, seed=seed))
-
-    for name, column in expected.items():
-        if name.startswith("k"):
-            assert read(map(label_of, found[name])) == read(map(label_of, column)), query
-        else:
-            known = column.notna().to_numpy()
-            ours = np.array(found[name], float)[known]
-            assert ours == pytest.approx(column[known].to_numpy(float), rel=1e-3, abs=1e-3), query
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_at_a_huge_epsilon_generated_queries_equal_duckdbs(seed):
-    table = visits()
-
-    check_against_duckdb(seed, table, table)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12, 200))
-def test_many_more_generated_queries_equal_duckdbs(seed):
-    table = visits(seed=seed)
-
-    check_against_duckdb(seed, table, table)
 
 
 def test_every_route_gives_the_same_seeded_release(route, send):
@@ -216,3 +140,68 @@ def test_no_rows_and_no_groups_still_give_a_frame(evaluator, send):
 
     assert nothing["n"] == [0]
     assert as_lists(exact(query, data, delta=1e-6))["s"] == []
+
+
+@pytest.mark.parametrize("source", ["survey.people", "db.survey.people AS p", '"My Survey".people'])
+def test_a_table_may_have_a_schema(source):
+    assert exact(f"SELECT SUM(people.x) AS s FROM {source}", {"x": [1, 2]})["s"] == [
+        pytest.approx(3)
+    ]
+
+
+@pytest.mark.parametrize("route", ["dict", "csv", "parquet", "relation"])
+def test_an_alias_may_be_used_again_but_a_column_of_its_name_comes_first(route, send):
+    query = """SELECT age // 10 AS band, band * 10 AS low, COUNT(*) AS n, n * 2 AS twice
+        FROM t WHERE band > 1 GROUP BY ALL"""
+    ages = [15] * 3 + [25] * 4
+
+    alone = as_lists(exact(query, send(pa.table({"age": ages}), route), delta=1e-6))
+    both = as_lists(exact(query, send(pa.table({"age": ages, "band": [7] * 7}), route), delta=1e-6))
+
+    assert [alone[name] for name in ("band", "low", "n", "twice")] == [["2"], ["20"], [4], [8]]
+    assert (both["low"], both["n"]) == (["70", "70"], [3, 4])
+
+
+def test_keys_alone_get_all_of_the_budget():
+    data = {"k": ["b"] * 400 + ["a"] * 22 + ["rare"]}
+    books = sdp.Accountant(epsilon=1, delta=1e-6)
+
+    found = sdp.sql(
+        "SELECT k FROM t GROUP BY k ORDER BY k DESC",
+        data,
+        epsilon=1,
+        delta=1e-6,
+        accountant=books,
+        seed=0,
+    )
+
+    assert found["k"] == ["b", "a"]
+    assert "Keys were chosen privately, for epsilon=1." in found["notes"][0]
+    assert [(part.label, part.cost) for part in books.record[0].parts] == [("keys", books.total)]
+
+
+def test_select_distinct_is_a_list_of_keys_and_listed_ones_must_have_rows():
+    data = {"k": ["a", "b"] * 50, "p": range(100)}
+
+    assert exact("SELECT DISTINCT UPPER(k) AS u FROM t", data, delta=1e-6, unit="p")["u"] == [
+        "A",
+        "B",
+    ]
+    assert exact("SELECT k FROM t GROUP BY k", data, keys=["b", "z"], unit="p")["k"] == ["b"]
+
+
+def test_a_repeated_heading_is_numbered():
+    found = exact("SELECT SUM(x), SUM(x), VAR(x) FROM t", {"x": [1, 3]})
+
+    assert [*found][:7:3] == ["SUM(x)", "SUM(x)_1", "VAR(x)"]
+
+
+def test_dates_that_are_keys_sort_and_compute_as_dates():
+    data = {"d": ["31/12/2023", "15/01/2024", "20/02/2022"] * 3}
+
+    plain = exact("SELECT d, COUNT(*) FROM t GROUP BY d ORDER BY d", data, delta=1e-6)
+    query = "SELECT d, YEAR(d) + COUNT(*) AS y FROM t GROUP BY d HAVING d > '2023-01-01' ORDER BY 1"
+    dated = exact(query, data, delta=1e-6)
+
+    assert plain["d"] == ["20/02/2022", "31/12/2023", "15/01/2024"]
+    assert (dated["d"], dated["y"]) == (["2023-12-31", "2024-01-15"], [2026, 2027])

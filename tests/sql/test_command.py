@@ -105,3 +105,29 @@ def test_the_ledger_is_charged_once_and_then_refuses(run):
 
     assert sdp.Ledger("books").spent == sdp.Budget(1, 1e-6)
     run("SELECT COUNT(*) FROM t", "--epsilon 1 --ledger books", code=4)
+
+
+def test_an_escape_character_in_an_alias_stays_text(run):
+    result = run('SELECT COUNT(*) AS "a\x1b[2Jb" FROM t', "--epsilon 1")
+
+    assert "\x1b" not in result.output
+    assert "[2Jb" in result.output
+
+
+def test_keys_alone_are_a_table_but_not_a_page(run):
+    query = "SELECT DISTINCT town FROM t"
+
+    lines = run(query, "--epsilon 1 --delta 1e-6 --seed 0").stdout.splitlines()
+
+    assert lines[:4] == ["town", "=1+1", "Köln", ""]
+    assert any("Keys were chosen" in line for line in lines)
+    assert "COUNT(*)" in run(query, "--epsilon 1 --delta 1e-6 --html a.html", code=2).stderr
+
+
+def test_a_flag_settles_the_order_of_day_and_month(run, tmp_path):
+    (tmp_path / "pay.csv").write_text("d\n04/03/2022\n04/03/2022\n")
+    query = "SELECT COUNT(*) AS n FROM t WHERE MONTH(d) = 3"
+
+    assert "--day-first or --month-first" in run(query, "--epsilon 1", code=3).stderr
+    for flag, count in (("--day-first", 2), ("--month-first", 0), ("--date-format %d/%m/%Y", 2)):
+        assert json.loads(run(query, f"--epsilon 1e9 --json {flag}").stdout)[0]["n"] == count

@@ -42,7 +42,7 @@ def refusal(query, data=None, kind=ValueError, **arguments):
         ("SELECT x, COUNT(*) FROM t GROUP BY x + 1", "bare column 'x'", "GROUP BY"),
         ("SELECT COUNT(*) FROM t GROUP BY k HAVING x > 1", "bare column 'x'", "GROUP BY"),
         ("SELECT COUNT(*) FROM t GROUP BY k ORDER BY x", "bare column 'x'", "GROUP BY"),
-        ("SELECT k FROM t GROUP BY k", "no aggregate", "COUNT(*)"),
+        ("SELECT 1 FROM t", "no aggregate", "COUNT(*)"),
         ("SELECT MIN(x) FROM t", "MIN", "QUANTILE(x, 0.01)"),
         ("SELECT COUNT(*) FROM t HAVING max(x) > 1", "MAX", "QUANTILE(x, 0.99)"),
         ("SELECT COUNT(*) FROM read_csv('a.csv')", "table function read_csv", "as the data"),
@@ -54,8 +54,16 @@ def refusal(query, data=None, kind=ValueError, **arguments):
         ("SELECT SUM(RANDOM()) FROM t", "unknown function RANDOM", "as a column"),
         ("SELECT COUNT(*) FROM t WHERE error('x')", "unknown function ERROR", "as a column"),
         ("SELECT STRING_AGG(x) FROM t", "STRING_AGG", "subsetdp plugins"),
-        ("SELECT COUNT(*) FROM t WHERE d < CURRENT_DATE", "CURRENT_DATE", "as a column"),
-        ("SELECT COUNT(*) FROM t WHERE d + INTERVAL 1 DAY < e", "INTERVAL", "DATE_DIFF"),
+        ("SELECT AVG(INTERVAL 1 DAY) FROM t", "INTERVAL", "DATE_DIFF"),
+        ("SELECT COUNT(*) FROM t WHERE d > INTERVAL 1 DAY", "INTERVAL", "difference of two"),
+        ("SELECT COUNT(d + INTERVAL '1.5 months') FROM t", "part of a month", "days"),
+        ("SELECT COUNT(STRPTIME(d, '%d')) FROM t", "STRPTIME", "--date-format"),
+        ("SELECT COUNT(STRFTIME(d, '%Q')) FROM t", "'%Q'", "%Y"),
+        ("SELECT COUNT(REPLACE(s, t, 'a')) FROM t", "REPLACE", "Quote"),
+        ("SELECT COUNT(*) FROM t WHERE a < b = c", "chain", "brackets"),
+        ("SELECT AVG(d) FROM t WHERE YEAR(d) > 2000", "'d' both as a number", "CAST"),
+        ("SELECT COUNT(*) FROM t WHERE d > '04/03/2022'", "04/03/2022", "year first"),
+        ("SELECT COUNT(*) FROM t WHERE COALESCE(x, '0') < '5'", "quoted number", "without quotes"),
         ("SELECT COUNT(*) FROM t WHERE x = ?", "parameter", "value"),
         ("SELECT COUNT(*) FROM t WHERE x LIKE y", "pattern", "LIKE 'a%'"),
         ("SELECT COUNT(*) FROM t WHERE x[1] = 2", "subscript", "SUBSTR"),
@@ -149,7 +157,7 @@ def test_a_column_that_is_absent_or_of_the_wrong_type_costs_nothing():
     assert "no column 'y'" in refusal("SELECT SUM(y) FROM t", frame)
     assert "no column 'P'" in refusal("SELECT COUNT(*) FROM t", frame, unit="P")
     assert "'Ab' or 'aB'" in refusal("SELECT SUM(ab) FROM t", frame)
-    assert "CAST" in refusal("SELECT SUM(s) FROM t", frame, TypeError)
+    assert "row 1: column 's'" in refusal("SELECT SUM(s) FROM t", frame, TypeError)
     assert "comes first" in refusal(frame, "SELECT COUNT(*) FROM t", TypeError)
 
 

@@ -6,17 +6,16 @@ import pyarrow as pa
 import pytest
 
 from routes.stores import ROUTES, arrow
-from sql.samples import as_columns, computed, every_pattern, visits
-from subsetdp._sql.derived import derived
-from subsetdp._sql.plan import plan_query
+from sql.samples import computed, derived, every_pattern, visits
 from subsetdp.testing import check_engine
 from subsetdp.testing._cells import NAMES
 
 # Each expression gives its column back, the long way round.
-QUERY = """SELECT SUM(COALESCE(IF({key} < {other}, {value}, NULL), GREATEST({value}, {value}))),
+QUERY = """SELECT SUM(COALESCE(IF({key} < {other} || '', {value}, NULL),
+    GREATEST({value}, {value}))),
     SUM(({unused} + 1) * 2 / 2 - 1) FROM t
-    WHERE LN({value}) / YEAR({key}) > {other}::INT OR {unused} >= 0
-    GROUP BY {person}, SUBSTR('-' || {key}, 2), IF({other} IS NULL, NULL, {other})"""
+    WHERE LN({value}) / YEAR({key} || '') > TRY_CAST({other} AS INT) OR {unused} >= 0
+    GROUP BY {person}, SUBSTR('-' || {key}, 2), IF(LENGTH({other}) > 0, {other}, NULL)"""
 SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("relation", "parquet", "csv")]
 
 
@@ -25,11 +24,8 @@ def through_sql(data, columns):
     value, key, person, other, unused = names
     roles = {"value": value, "key": key, "person": person, "other": other, "unused": unused}
     quoted = {role: '"' + name.replace('"', '""') + '"' for role, name in roles.items()}
-    plan = plan_query(QUERY.format(**quoted), epsilon=1, delta=1e-6, unit=None, keys=None)
-    with derived(data, plan.projection) as rows:
-        return dict(
-            zip((person, key, other, value, unused), as_columns(rows).values(), strict=True)
-        )
+    _, rows = derived(data, QUERY.format(**quoted))
+    return dict(zip((person, key, other, value, unused), rows.values(), strict=True))
 
 
 @pytest.mark.parametrize("name", ["lists", "pandas", "polars", *SLOW])

@@ -53,25 +53,30 @@ def find_column(name: Any, present: Sequence[Any]) -> int:
     return present.index(name)
 
 
+def column_names(data: object) -> list[Any]:
+    """List the columns of a frame or a dict."""
+    if isinstance(data, Mapping):
+        return list(data)
+    if (frame := as_frame(data)) is None:
+        raise TypeError(
+            f"The data must be a table, not {type(data).__name__}. "
+            "Pass a pandas, Polars or Arrow frame, a dict of columns or a file's path."
+        )
+    return _names(data) or frame.collect_schema().names()
+
+
 def read_columns(data: object, names: Iterable[str]) -> tuple[dict[str, Any], int]:
     """Return these columns of a frame or a dict, as they are stored, and the number of rows."""
-    wanted = list(dict.fromkeys(names))
+    wanted, present = list(dict.fromkeys(names)), column_names(data)
+    for name in wanted:
+        find_column(name, present)
     if isinstance(data, Mapping):
-        for name in wanted:
-            find_column(name, list(data))
         lengths = {len(data[name]) for name in wanted or data} or {0}
         if len(lengths) > 1:
             raise ValueError("The columns differ in length. Give each one entry for every row.")
         return {name: data[name] for name in wanted}, lengths.pop()
     frame = as_frame(data)
-    if frame is None:
-        raise TypeError(
-            f"The data must be a table, not {type(data).__name__}. "
-            "Pass a pandas, Polars or Arrow frame, a dict of columns or a file's path."
-        )
-    present = _names(data) or frame.collect_schema().names()
-    for name in wanted:
-        find_column(name, present)
+    assert frame is not None
     if isinstance(frame, nw.LazyFrame):
         frame = frame.select(wanted or present[:1]).collect()
     return {name: frame.get_column(name).to_native() for name in wanted}, len(frame)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import attrs
@@ -15,6 +16,7 @@ from subsetdp._data.persons import Persons
 from subsetdp._data.rows import Engine, Rows
 from subsetdp._data.values import sorted_rows
 from subsetdp._plugins.registry import registry
+from subsetdp._run.session import Run
 from subsetdp._run.source import Source
 
 _T = TypeVar("_T")
@@ -32,6 +34,18 @@ def find_engine(data: object, name: str | None) -> Engine | None:
 
 
 @attrs.frozen
+class Deferred:
+    """Data that is read and checked before the charge, but computed only after it.
+
+    Attributes:
+        read: Starts a block, and gives the function that computes the data. With `empty=True`,
+            that gives data of the same kind with no rows, and looks at none.
+    """
+
+    read: Callable[[], contextlib.AbstractContextManager[Callable[..., object]]]
+
+
+@attrs.frozen
 class _OneGroup(Groups):
     """A column, as a table of one group whose rows are its persons."""
 
@@ -42,6 +56,36 @@ class _OneGroup(Groups):
 
     def map(self, labels: Sequence[Label], work: Callable[[Label, Rows], _T]) -> list[_T]:
         return [work(label, self.rows) for label in labels]
+
+
+@contextlib.contextmanager
+def paid_for(
+    data: object,
+    sources: Sequence[Source],
+    engine_name: str | None,
+    pay: Callable[..., contextlib.AbstractContextManager[tuple[Any, Run]]],
+    *,
+    counting: bool,
+) -> Iterator[tuple[list[Groups], Run]]:
+    """Give the data `opened`, in the `session` that `pay` starts when it is given an opener."""
+
+    def open_(rows: object, salt: int) -> contextlib.AbstractContextManager[list[Groups]]:
+        return opened(rows, sources, engine_name, salt, counting=counting)
+
+    @contextlib.contextmanager
+    def check(deferred: Deferred, salt: int) -> Iterator[tuple[Callable[..., object], int]]:
+        with deferred.read() as compute:
+            if engine_name is not None:  # It may not take such data.
+                with open_(compute(empty=True), salt):
+                    pass
+            yield compute, salt
+
+    if isinstance(data, Deferred):
+        with pay(partial(check, data)) as ((compute, salt), run), open_(compute(), salt) as tables:
+            yield tables, run
+    else:
+        with pay(partial(open_, data)) as (tables, run):
+            yield tables, run
 
 
 @contextlib.contextmanager

@@ -12,15 +12,15 @@ import attrs
 from subsetdp._arguments import Number, as_bounds, as_epsilon, as_resolution
 from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
-from subsetdp._data.groups import Label
+from subsetdp._data.groups import Groups, Label
 from subsetdp._parts.property import Property
 from subsetdp._parts.recipes import Statistic
 from subsetdp._parts.release import Release, with_outputs_stamped
 from subsetdp._parts.stages import Context, Stage
 from subsetdp._plugins.registry import as_property
 from subsetdp._run.keys import choose_keys
-from subsetdp._run.opening import opened
-from subsetdp._run.session import session
+from subsetdp._run.opening import paid_for
+from subsetdp._run.session import Run, session
 from subsetdp._run.source import Source
 from subsetdp._run.task import Task
 
@@ -99,15 +99,17 @@ class Plan:
         source, tasks = self._source, self.tasks
         sources = [task.source for task in tasks] + [self._key_source()] * bool(self._keys.delta)
         counting = not all(task.statistic.needs_values for task in tasks)
-        opener = functools.partial(opened, data, sources, engine, counting=counting)
-        with session(opener, self.cost, self._label(), accountant, seed) as (tables, run):
+        label = _label(", ".join(map(_named, tasks)), source) + f" ({tasks[0].method})"
+        pay = functools.partial(
+            session, cost=self.cost, label=label, accountant=accountant, seed=seed
+        )
+        with paid_for(data, sources, engine, pay, counting=counting) as (tables, run):
             keys: Sequence[Any] = source.keys or [None]
             labels: Sequence[Label] = source.labels or [None]
             chosen: tuple[str, ...] = ()
             if self._keys.delta:
-                labels, note = choose_keys(tables[-1], self._keys, source.groups_each, run)
-                keys = [source.key_of(label) for label in labels]
-                chosen = (note.format("rows" if source.unit is None else "persons"),)
+                labels, note = _choose_keys(tables[-1], self._keys, source, run)
+                keys, chosen = [source.key_of(label) for label in labels], (note,)
             results = []
             for number, (task, cost) in enumerate(zip(tasks, self._costs, strict=True)):
                 own = run
@@ -142,10 +144,33 @@ class Plan:
             first = attrs.evolve(first, column=None)
         return first if first.groups_each else first.one_value_each()
 
-    def _label(self) -> str:
-        parts = {"by": self._source.by, "per": self._source.unit}
-        named = (f"{word} {name!r}" for word, name in parts.items() if name is not None)
-        return " ".join([", ".join(map(_named, self.tasks)), *named, f"({self.tasks[0].method})"])
+
+def keys_alone(
+    source: Source,
+    cost: Budget,
+    data: object,
+    accountant: Accountant | None,
+    seed: int | None,
+    engine: str | None,
+) -> tuple[list[Any], str]:
+    """Spend all of `cost` on choosing keys. Give them, and a note on those that are left out."""
+    label = _label("keys", source)
+    pay = functools.partial(session, cost=cost, label=label, accountant=accountant, seed=seed)
+    with paid_for(data, [source], engine, pay, counting=True) as ([table], run):
+        labels, note = _choose_keys(table, cost, source, run)
+    return [source.key_of(label) for label in labels], note
+
+
+def _choose_keys(table: Groups, cost: Budget, source: Source, run: Run) -> tuple[list[Label], str]:
+    labels, note = choose_keys(table, cost, source.groups_each, run)
+    return labels, note.format("rows" if source.unit is None else "persons")
+
+
+def _label(what: str, source: Source) -> str:
+    parts = {"by": source.by, "per": source.unit}
+    return " ".join(
+        [what, *(f"{word} {name!r}" for word, name in parts.items() if name is not None)]
+    )
 
 
 def _named(task: Task) -> str:

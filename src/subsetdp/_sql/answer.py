@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 
 from subsetdp._arguments import as_seed
 from subsetdp._budget.accountant import Accountant, payer
@@ -14,20 +17,30 @@ from subsetdp._data.labels import label_of
 from subsetdp._parts.both import bars_of
 from subsetdp._parts.release import Release
 from subsetdp._query.aggregate import _Columns, _notes, _said
-from subsetdp._run.opening import find_engine
-from subsetdp._sql.derived import Opener, derived
+from subsetdp._run.opening import Deferred, find_engine
+from subsetdp._run.plan import keys_alone
+from subsetdp._run.source import Source
+from subsetdp._sql.groups import Groups
 from subsetdp._sql.plan import SqlPlan
+from subsetdp._sql.readers.binding import Bound, reader_of
 from subsetdp._sql.results import Results
-from subsetdp.files import open_table
+from subsetdp.files import ReadOptions, Table
+
+_PRESENT = 0.999  # The confidence at which a count must show that a listed group has rows.
 
 
 @attrs.frozen
 class Answer:
-    """The rows that a query shows, as its columns of labels and of releases. NaN is NULL."""
+    """The rows that a query shows, as its columns of labels and of releases. NaN is NULL.
+
+    If there is no figure to carry them, `notes` are the release's.
+    """
 
     plan: SqlPlan
     labels: dict[str, list[Any]]
     figures: dict[str, list[Release]]
+    notes: tuple[str, ...]
+    seeded: bool
 
     @property
     def pairs(self) -> list[tuple[tuple[Any, ...], Release]]:
@@ -41,7 +54,7 @@ class Answer:
     def columns(self, data: object, confidence: float = 0.95) -> _Columns:
         """Give the columns of `aggregate`, in the order that was selected, for `frame_like`."""
         columns: _Columns = {}
-        for name in (output.name for output in self.plan.outputs):
+        for name in (output.name for output in self.plan.afterwards.outputs):
             if (keys := self.labels.get(name)) is not None:
                 typed = self.plan.query.keys is not None and keys and can_hold(data, keys)
                 columns[name] = (keys, None) if typed else (list(map(label_of, keys)), str)
@@ -54,6 +67,10 @@ class Answer:
         rows = [list(row) for row in zip(*self.figures.values(), strict=True)]
         columns["warnings"] = [_said(row, [r.warnings for r in row]) for row in rows], str
         columns["notes"] = [_said(row, [_notes(r) for r in row]) for row in rows], str
+        if not self.figures:
+            count = len(next(iter(self.labels.values())))
+            notes = " ".join(("Seeded: not private.",) * self.seeded + self.notes)
+            columns |= {"warnings": ([""] * count, str), "notes": ([notes] * count, str)}
         return columns
 
 
@@ -68,20 +85,70 @@ def answer(
     accountant: Accountant | None,
     seed: int | None,
     engine: str | None,
-    opener: Opener = open_table,
+    options: ReadOptions | None = None,
+    inspect: Callable[[str, Table], None] | None = None,
 ) -> Answer:
-    """Check the remaining arguments and the budget, and only then read the data."""
+    """Check the arguments and the budget, read and check the data, charge, and only then compute.
+
+    `inspect` is shown each column of labels in a file, and may complain of it.
+    """
     as_seed(seed)
+    if not isinstance(options, ReadOptions | None):
+        raise TypeError(
+            f"options must be subsetdp.files.ReadOptions, not {type(options).__name__}."
+        )
     if engine is not None:
         find_engine(None, engine)
     payer(accountant, plan.query.cost)
-    with derived(data, plan.projection, opener) as rows:
-        pairs = plan.query.run(rows, accountant=accountant, seed=seed, engine=engine)
-    results = Results(plan, pairs)
-    shown, found = results.order(), Answer(plan, {}, {})
-    for output in plan.outputs:
+    of_keys = options or (data.options if isinstance(data, Table) else ReadOptions())
+    if plan.query.keys is not None:  # These are public, so a mistake in them need cost nothing.
+        listed = _as_tuples(plan, plan.query.keys)
+        Groups(plan.afterwards, listed, dict.fromkeys(plan.names, np.zeros(len(listed))), of_keys)
+
+    @contextlib.contextmanager
+    def read() -> Iterator[Callable[..., object]]:
+        with reader_of(data, options, inspect) as reader:
+            yield Bound(plan.projection, reader, plan.statement.aliases).derive
+
+    keys, releases, notes = _release(plan, Deferred(read), accountant, seed, engine)
+    results = Results(plan, _as_tuples(plan, keys), releases, of_keys)
+    shown, found = results.order(), Answer(plan, {}, {}, notes, seed is not None)
+    for output in plan.afterwards.outputs:
         cells = results.column(output)
-        (found.figures if output.is_figure else found.labels)[output.name] = [
-            cells[g] for g in shown
-        ]
+        columns = found.figures if output.is_figure else found.labels
+        columns[output.name] = [cells[group] for group in shown]
     return found
+
+
+def _release(
+    plan: SqlPlan,
+    rows: Deferred,
+    accountant: Accountant | None,
+    seed: int | None,
+    engine: str | None,
+) -> tuple[list[Any], dict[str, list[Release]], tuple[str, ...]]:
+    """Give the keys, each statistic's releases, and the notes that all of those share."""
+    query = plan.query
+    assert isinstance(query.statistic, dict)
+    if not plan.names and query.keys is None:
+        source = Source(by=query.by, delta=query.delta, unit=query.unit)
+        keys, note = keys_alone(source, query.cost, rows, accountant, seed, engine)
+        return keys, {}, (note,)
+    pairs = query.run(rows, accountant=accountant, seed=seed, engine=engine)
+    if not plan.names:
+        note = "A listed group is shown only if its noisy count is clearly above 0."
+        return [key for key, count in pairs if _is_present(count)], {}, (note,)
+    count = len(query.statistic)
+    releases = {name: [r for _, r in pairs[at::count]] for at, name in enumerate(query.statistic)}
+    notes = (n for _, release in pairs[:1] for n in release.notes)
+    shared = tuple(note for note in notes if all(note in release.notes for _, release in pairs))
+    return [key for key, _ in pairs[::count]], releases, shared
+
+
+def _is_present(count: Release) -> bool:
+    bar = bars_of(count, _PRESENT).get("value")
+    return bar is not None and bar.low > 0
+
+
+def _as_tuples(plan: SqlPlan, keys: Sequence[Any]) -> Sequence[Sequence[Any]]:
+    return keys if len(plan.statement.keys) > 1 else [(key,) for key in keys]

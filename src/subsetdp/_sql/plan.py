@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -11,25 +11,20 @@ import attrs
 
 from subsetdp._arguments import Number, positive
 from subsetdp._budget.amounts import Budget
+from subsetdp._data.kinds import Kind
+from subsetdp._data.labels import split_label
 from subsetdp._query.query import Query
-from subsetdp._sql.aggregates import Aggregate
-from subsetdp._sql.meaning import Kind, Meaning, kind_of
-from subsetdp._sql.projection import Projection
-from subsetdp._sql.statement import Ordering, Statement, has_aggregate, read_statement
+from subsetdp._run.source import Source, as_keys
+from subsetdp._sql.kinds import kind_of
+from subsetdp._sql.outputs import Afterwards, plan_afterwards
+from subsetdp._sql.parsing.aggregates import Aggregate
+from subsetdp._sql.parsing.statement import Statement, read_statement
+from subsetdp._sql.rows.columns import Schema
+from subsetdp._sql.rows.projection import Derived, Projection
 from subsetdp._sql.tree import NULL, Node, call, refusal
 
 _SIZE_WEIGHT = Fraction(1, 100)
 """For a count that only turns n into n - 1. It matters where noise is small, and is exact there."""
-_CASTS = {Kind.NUMBER: "double", Kind.TEXT: "text", Kind.TRUTH: "boolean", Kind.TIME: "timestamp"}
-
-
-@attrs.frozen
-class Output:
-    """A selected column. It is a figure if it is a number with noise in it."""
-
-    name: str
-    term: Node
-    is_figure: bool = False
 
 
 @attrs.frozen(kw_only=True)
@@ -39,13 +34,10 @@ class SqlPlan:
     Attributes:
         statement: What was asked.
         projection: The table to release from.
-        query: The one release of that table.
+        query: The one release of that table. With no aggregate, it counts persons.
         names: The name in `query` of each aggregate.
         sizes: For each aggregate, the name of the count of its values, if that is released.
-        outputs: The result's columns. These and the rest are translated, and read the key in
-            place n as the column n.
-        having: The condition on groups, if any.
-        order: How to sort them.
+        afterwards: What is computed from the release.
     """
 
     statement: Statement
@@ -53,9 +45,7 @@ class SqlPlan:
     query: Query
     names: Mapping[Node, str]
     sizes: Mapping[Node, str]
-    outputs: tuple[Output, ...]
-    having: Node | None
-    order: tuple[Ordering, ...]
+    afterwards: Afterwards
 
 
 class _Names(dict[Any, str]):
@@ -80,12 +70,12 @@ def plan_query(
     keys: Iterable[Any] | None,
 ) -> SqlPlan:
     """Refuse all that can be refused without the data."""
-    statement = read_statement(text)
+    statement, keys = read_statement(text), as_keys(keys)
     _check_arguments(statement, delta, unit, keys)
-    # The first pass finds the columns that hold numbers, so that COUNT(x) counts what AVG(x) takes.
-    first, *_ = _translate(statement, unit, Meaning())
-    numbers = (node.detail for node in first.inputs if node.op == "value")
-    projection, by, asked = _translate(statement, unit, Meaning(numbers))
+    projection, by, asked = _projection(statement, unit, keys)
+    projection.typed(Schema())[0].translated()
+    kinds = projection.kinds()
+    afterwards = plan_afterwards(statement, [kinds[name] for name in by])
     names = _Names()
     for name, node in statement.outputs:
         if node in asked:
@@ -101,11 +91,11 @@ def plan_query(
         name: wanted.statistic() if column is None else (wanted.statistic(), column)
         for (wanted, column), name in names.items()
     }
-    outputs = tuple(_output(name, node, statement) for name, node in statement.outputs)
-    _check_outputs(outputs)
-    person = next((name for name, term in projection.columns.items() if term.op == "person"), None)
+    person = next(
+        (name for name, part in projection.columns.items() if part.role == "person"), None
+    )
     query = Query(
-        statistics,
+        statistics or {"persons": "persons"},
         by=by[0] if len(by) == 1 else by or None,
         keys=keys,
         delta=delta if by else None,
@@ -120,32 +110,8 @@ def plan_query(
         query=query,
         names={node: names[pair] for node, pair in asked.items()},
         sizes={node: names[count] for node, count in counts.items() if count in names},
-        outputs=outputs,
-        having=statement.having and Meaning().of(_keyed(statement.having, statement), Kind.TRUTH),
-        order=tuple(
-            attrs.evolve(term, by=Meaning().natural(_keyed(term.by, statement))[0])
-            for term in statement.order
-        ),
+        afterwards=afterwards,
     )
-
-
-def _keyed(node: Node, statement: Statement) -> Node:
-    """Read each key from its label, as the type that its expression has."""
-    if node.op == "aggregate":
-        return node
-    if node.op != "key":
-        return Node(node.op, tuple(_keyed(arg, statement) for arg in node.args), node.detail)
-    column, kind = Node("column", detail=node.detail), kind_of(statement.keys[node.detail])
-    return column if kind is None else call("cast", column, detail=(_CASTS[kind],))
-
-
-def _output(name: str, node: Node, statement: Statement) -> Output:
-    if node.op == "key":
-        return Output(name, node)
-    keyed = _keyed(node, statement)
-    if kind_of(keyed) is Kind.NUMBER and has_aggregate(keyed):
-        return Output(name, Meaning().of(keyed, Kind.NUMBER), is_figure=True)
-    return Output(name, Meaning().key(keyed))
 
 
 def _check_arguments(
@@ -155,6 +121,8 @@ def _check_arguments(
         raise TypeError(f"unit must be one column's name, not {type(unit).__name__}.")
     if delta is not None:
         Budget(0, positive(delta, "delta"))
+    if not (statement.keys or statement.aggregates):
+        raise refusal("A query with no aggregate and no GROUP BY", "Add one, such as COUNT(*).")
     if keys is not None and not statement.keys:
         raise ValueError("Groups are listed, but the query has no GROUP BY. Add one.")
     if statement.keys and keys is None and delta is None:
@@ -166,49 +134,63 @@ def _check_arguments(
         raise refusal(f"GROUP BY the unit {unit!r}", "Each group would be one person.")
 
 
-def _check_outputs(outputs: Sequence[Output]) -> None:
-    if not any(output.is_figure for output in outputs):
-        raise refusal("A query that selects no aggregate", "Add one as a number, such as COUNT(*).")
-    taken = {"warnings", "notes"}
-    for output in outputs:
-        for ending in ("", "_low", "_high") if output.is_figure else ("",):
-            if (heading := output.name + ending) in taken:
-                raise refusal(f"A second column called {heading!r}", "Rename one with AS.")
-            taken.add(heading)
-
-
-def _translate(
-    statement: Statement, unit: str | None, meaning: Meaning
+def _projection(
+    statement: Statement, unit: str | None, keys: tuple[Any, ...] | None
 ) -> tuple[Projection, list[str], dict[Node, tuple[Aggregate, str | None]]]:
     """Give the table, the names of its keys, and each aggregate's statistic and column."""
-    columns = _Names()  # By role and expression, since a key and a value may be the same.
+    columns = _Names()
     if unit is not None:
-        columns.add(("unit", Node("person", detail=unit)), unit)
+        columns.add(Derived("person", Node("person", detail=unit)), unit)
+    lists = _listed(keys, len(statement.keys))
     by = [
-        columns.add((at, meaning.key(key)), name)
-        for at, (key, name) in enumerate(zip(statement.keys, statement.key_names, strict=True))
+        columns.add(Derived("key", key, listed), name)
+        for key, listed, name in zip(statement.keys, lists, statement.key_names, strict=True)
     ]
+    numbers = {node.args[0] for node in statement.aggregates if not node.detail.counts}
     asked = {}
     for node in statement.aggregates:
-        wanted, term = attrs.evolve(node.detail, sample=False), _value(node, unit, meaning)
-        wish = term.detail if term and term.op == "value" else "expression"
-        asked[node] = wanted, None if term is None else columns.add(("value", term), wish)
-    where = statement.where and meaning.of(statement.where, Kind.TRUTH)
-    return Projection({name: term for (_, term), name in columns.items()}, where), by, asked
+        part = _value(node, unit, numbers)
+        wish = part.node.detail if part and part.node.op == "column" else "expression"
+        column = None if part is None else columns.add(part, wish)
+        asked[node] = attrs.evolve(node.detail, sample=False), column
+    where = None if statement.where is None else Derived("condition", statement.where)
+    derived = {name: part for part, name in columns.items()}
+    return Projection(derived, where, _later(statement)), by, asked
 
 
-def _value(node: Node, unit: str | None, meaning: Meaning) -> Node | None:
+def _listed(keys: tuple[Any, ...] | None, count: int) -> list[tuple[str, ...] | None]:
+    """Give the labels that are listed for each term of GROUP BY."""
+    if keys is None:
+        return [None] * count
+    labels = Source(by="k" if count == 1 else [*map(str, range(count))], keys=keys).labels or ()
+    parts = zip(*(split_label(label, count) for label in labels), strict=True)
+    return [tuple(dict.fromkeys(filter(None, part))) for part in parts]
+
+
+def _later(statement: Statement) -> list[Derived]:
+    """Give the expressions about groups that compute with keys, in terms of the keys' columns."""
+
+    def of_rows(node: Node) -> Node | None:
+        if node.op == "aggregate":
+            return Node("number", detail=0.0)
+        return statement.keys[node.detail] if node.op == "key" else None
+
+    return [
+        Derived("condition" if tree is statement.having else "key", tree.replaced(of_rows))
+        for tree in statement.afterwards
+        if tree.op != "key" and any(node.op == "key" for node in tree.walk())
+    ]
+
+
+def _value(node: Node, unit: str | None, numbers: set[Node]) -> Derived | None:
     """Give the number that each row brings to an aggregate, or None if every row counts."""
-    if not node.detail.counts:
-        return meaning.of(node.args[0], Kind.NUMBER)
     counted = node.args[0] if node.args else None
     if counted and node.detail.name == "persons":
         counted = _persons(counted, unit)
-    if counted is None or counted.op in ("number", "text", "truth"):
+    if counted is None or (node.detail.counts and counted.op in ("number", "text", "truth")):
         return None
-    term, kind = meaning.natural(counted)
-    absent = call("case", call("missing", term), meaning.of(NULL, Kind.NUMBER), 1)
-    return term if kind is Kind.NUMBER else absent
+    is_number = counted in numbers or kind_of(counted) is Kind.NUMBER
+    return Derived("value" if is_number else "presence", counted)
 
 
 def _persons(counted: Node, unit: str | None) -> Node | None:

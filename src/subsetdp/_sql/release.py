@@ -8,6 +8,7 @@ from typing import Any
 from subsetdp._arguments import Number
 from subsetdp._budget.accountant import Accountant
 from subsetdp._query.aggregate import result_frame
+from subsetdp.files import ReadOptions
 
 
 def sql(
@@ -21,6 +22,7 @@ def sql(
     accountant: Accountant | None = None,
     seed: int | None = None,
     engine: str | None = None,
+    options: ReadOptions | None = None,
 ) -> Any:
     """Answer one SELECT of aggregates for one charge, as a frame like that of `aggregate`.
 
@@ -37,10 +39,11 @@ def sql(
         accountant: As for `estimate`.
         seed: As for `estimate`.
         engine: As for `estimate`.
+        options: Answers to what the data leaves ambiguous, such as `ReadOptions(day_first=True)`.
     """
     from subsetdp._sql.answer import answer  # sqlglot is slow to import.
     from subsetdp._sql.plan import plan_query
 
     plan = plan_query(query, epsilon=epsilon, delta=delta, unit=unit, keys=keys)
-    found = answer(plan, data, accountant=accountant, seed=seed, engine=engine)
+    found = answer(plan, data, accountant=accountant, seed=seed, engine=engine, options=options)
     return result_frame(data, found.columns(data))

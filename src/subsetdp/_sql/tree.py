@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
@@ -29,7 +29,7 @@ def too_complex() -> ValueError:
     )
 
 
-@attrs.frozen
+@attrs.frozen(cache_hash=True)
 class Node:
     """An operation on other nodes. Equal expressions are equal nodes.
 
@@ -58,6 +58,13 @@ class Node:
             node = waiting.pop()
             yield node
             waiting += reversed(node.args)
+
+    def replaced(self, change: Callable[[Node], Node | None]) -> Node:
+        """Put something else in place of each outermost node for which `change` gives it."""
+        if (new := change(self)) is not None:
+            return new
+        args = tuple(arg.replaced(change) for arg in self.args)
+        return Node(self.op, args, self.detail) if args else self
 
 
 def call(op: str, *args: Node | float | str, detail: Any = None) -> Node:

@@ -11,8 +11,8 @@ from subsetdp.files import ReadOptions
 
 
 def read_options(flags: Mapping[str, Any]) -> ReadOptions:
-    """Gather the values of the `reading_flags`."""
-    options = {name: flags[name] for name in attrs.fields_dict(ReadOptions)}
+    """Gather the values of the `reading_flags`, and of the `date_flags` if any."""
+    options: dict[str, Any] = {name: flags.get(name) for name in attrs.fields_dict(ReadOptions)}
     if options["loose_keys"] and not flags.get("keys"):
         raise click.UsageError("--loose-keys matches rows to a list. Give it with --keys.")
     if options["loose_keys"] is not None:
@@ -32,10 +32,22 @@ reading_flags = together(
     click.option("--footer-rows", type=int, metavar="N", help="Rows to skip at the end."),
     click.option("--sheet", metavar="NAME", help="The worksheet to read."),
     click.option("--na", multiple=True, metavar="TEXT", help="Another spelling of 'missing'."),
-    click.option("--drop-invalid", is_flag=True, help="Treat what is not a number as missing."),
+    click.option(
+        "--drop-invalid", is_flag=True, help="Treat what is no number or date as missing."
+    ),
     click.option("--member", metavar="NAME", help="The file to read in a zip of several."),
     click.option("--codes", is_flag=True, help="Group by codes, not by their value labels."),
     click.option(
         "--loose-keys/--exact-keys", default=None, help="Whether 'South.' counts as the key south."
+    ),
+)
+date_flags = together(
+    click.option(
+        "--day-first/--month-first", default=None, help="Whether 04/03/2024 is in March or April."
+    ),
+    click.option(
+        "--date-format",
+        metavar="FORM",
+        help="A pattern such as %d.%m.%y, or excel, unix or unix-ms.",
     ),
 )

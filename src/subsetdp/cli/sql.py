@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import csv
 import functools
 import io
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import attrs
 import click
 
 import subsetdp as sdp
@@ -24,9 +22,9 @@ from subsetdp._parts.display import SEEDED
 from subsetdp.cli import options, output
 from subsetdp.cli.keys import match_keys
 from subsetdp.cli.progress import progress_bar
-from subsetdp.cli.reading import read_options, reading_flags
-from subsetdp.files import Table, open_table
-from subsetdp.files.sql import identifier
+from subsetdp.cli.reading import date_flags, read_options, reading_flags
+from subsetdp.files import Table
+from subsetdp.files.names import fold
 
 if TYPE_CHECKING:
     from subsetdp._sql.answer import Answer
@@ -50,6 +48,7 @@ if TYPE_CHECKING:
 @options.printing
 @options.html
 @reading_flags
+@date_flags
 def sql(query: str, file: str, **flags: Any) -> None:
     """Answer a SELECT of aggregates. Any name after FROM stands for FILE.
 
@@ -58,19 +57,22 @@ def sql(query: str, file: str, **flags: Any) -> None:
       subsetdp sql "SELECT town, AVG(pay) FROM t GROUP BY 1" pay.csv --epsilon 1 --delta 1e-6
     """
     from subsetdp._sql.answer import answer  # sqlglot is slow to import.
+    from subsetdp._sql.parsing.statement import read_statement
     from subsetdp._sql.plan import plan_query
-    from subsetdp._sql.statement import read_statement
 
     if flags["as_json"] + flags["as_csv"] + (flags["html"] is not None) > 1:
         raise click.UsageError("Choose one of --json, --csv and --html.")
     keys = options.combined_keys(flags["keys"], len(read_statement(query).keys))
     settings = {name: flags[name] for name in ("epsilon", "delta", "unit")}
     plan = plan_query(query, keys=keys, **settings)
+    if flags["html"] is not None and not any(shown.is_figure for shown in plan.afterwards.outputs):
+        raise click.UsageError("--html needs a number to show. Select one, such as COUNT(*).")
     save = None if flags["html"] is None else page_file(flags["html"], [file, flags["ledger"]])
     ledger = None if flags["ledger"] is None else sdp.Ledger(flags["ledger"])
     with progress_bar("answering", shown=flags["progress"]):
         running = {"accountant": ledger, "seed": flags["seed"], "engine": flags["engine"]}
-        found = answer(plan, file, opener=functools.partial(_open, plan, flags), **running)
+        inspect = functools.partial(_check_keys, plan, flags)
+        found = answer(plan, file, options=read_options(flags), inspect=inspect, **running)
     confidence, cost = flags["confidence"], plan.query.cost
     if flags["as_json"] or flags["as_csv"]:
         records = {name: cells for name, (cells, _) in found.columns(None, confidence).items()}
@@ -82,21 +84,16 @@ def sql(query: str, file: str, **flags: Any) -> None:
         save(render(found.pairs, by=list(found.labels), cost=cost, **facts))
 
 
-@contextlib.contextmanager
-def _open(plan: SqlPlan, flags: dict[str, Any], file: str, **columns: Any) -> Iterator[Table]:
+def _check_keys(plan: SqlPlan, flags: dict[str, Any], name: str, table: Table) -> None:
     """Complain, as other commands do, of listed keys that the file spells in another way.
 
     Only whole columns are checked: a complaint about an expression would answer it without noise.
     """
-    with open_table(file, options=read_options(flags), **columns) as table:
-        terms = plan.statement.keys if flags["keys"] else ()
-        lists = flags["keys"] if len(terms) > 1 else [plan.query.keys]
-        for term, keys in zip(terms, lists, strict=False):
-            if term.op == "column":
-                alias = plan.projection.inputs[attrs.evolve(term, op="label")]
-                column = table.relation.project(f"{alias} AS {identifier(term.detail)}")
-                match_keys(keys, attrs.evolve(table, relation=column), term.detail)
-        yield table
+    terms = plan.statement.keys if flags["keys"] else ()
+    lists = flags["keys"] if len(terms) > 1 else [plan.query.keys]
+    for term, keys in zip(terms, lists, strict=False):
+        if term.op == "column" and fold(term.detail) == fold(name):
+            match_keys(keys, table, name)
 
 
 def _print_json(columns: dict[str, list[Any]]) -> None:
@@ -114,7 +111,7 @@ def _print_csv(columns: dict[str, list[Any]]) -> None:
 
 def _print_table(found: Answer, confidence: float) -> None:
     columns: list[Sequence[str]] = []
-    for name in (selected.name for selected in found.plan.outputs):
+    for name in (selected.name for selected in found.plan.afterwards.outputs):
         if name in found.labels:
             columns.append([name, *(label_of(key) or "(missing)" for key in found.labels[name])])
         else:
@@ -125,11 +122,12 @@ def _print_table(found: Answer, confidence: float) -> None:
     warnings = list(dict.fromkeys(text for release in releases for text in release.warnings))
     if warnings:
         columns.append(["warning", *(_marks(row, warnings) for row in rows)])
-    lines = output.aligned(list(zip(*columns, strict=True)), right=found.figures) if rows else []
-    lines += ["" if rows else "No group was large enough, or met the conditions."]
+    lines = output.aligned(list(zip(*columns, strict=True)), right=found.figures)
+    lines = [*lines, ""] if lines[1:] else ["No group was large enough, or met the conditions."]
     lines += [f"Spent {found.plan.query.cost}."]
     lines += attributed((release.statistic, note) for release in releases for note in release.notes)
-    lines += [f"Warning: {SEEDED}"] * any(release.seeded for release in releases)
+    lines += [] if releases else found.notes
+    lines += [f"Warning: {SEEDED}"] * found.seeded
     lines += [f"Warning [{mark}]: {text}" for mark, text in enumerate(warnings, 1)]
     output.echo_lines(lines)
 

@@ -1,14 +1,16 @@
 """Turn cells into numbers and labels."""
 
 import enum
+import math
 import re
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from decimal import Decimal
 
+from subsetdp._data.groups import Label
 from subsetdp._data.labels import Spelling, as_person, label_of
 from subsetdp.files import notation
-from subsetdp.files.locate.sources import Source
+from subsetdp.files.locate.sources import Origin, Source
 from subsetdp.files.request import Request, Role
 from subsetdp.files.text.decoding import ENCODING_ADVICE, is_garbled
 
@@ -40,6 +42,13 @@ def has_decimal_comma(rows: Iterable[tuple[int, Sequence[object]]]) -> bool:
     )
 
 
+def is_number(label: str) -> bool:
+    """Say whether `Numbers` could read a label as anything but Yes or No."""
+    text = label.translate(_TO_ASCII).strip()
+    symbol = found[0] if (found := _SYMBOL.search(text)) else ""
+    return text.lower() in notation.WORDS or any(notation.undress(text, m, symbol) for m in ".,")
+
+
 class Numbers:
     """Read one column's numbers under both decimal marks until the whole column decides.
 
@@ -52,7 +61,7 @@ class Numbers:
         seen: Their characters, but for a leading minus and the space before a final symbol.
     """
 
-    def __init__(self, source: Source, name: str, request: Request, *, comma_country: bool):
+    def __init__(self, source: Origin, name: str, request: Request, *, comma_country: bool):
         """Start a column. In a `comma_country` file, 1.234 alone is not taken as a decimal."""
         self._source, self._name, self._options = source, name, request.options
         self._request, self._comma_country = request, comma_country
@@ -169,6 +178,11 @@ class Numbers:
     def _invalid(self, found: str, row: int) -> tuple[str, str]:
         if self._options.drop_invalid:
             return "", ""
+        if self._name in self._request.lenient:
+            self._request.note(
+                f"column {self._name!r} has cells that are not numbers. They are read as missing."
+            )
+            return "", ""
         raise self._source.error(
             f"column {self._name!r} has {found} If it means 'missing', pass it to --na, or "
             "pass --drop-invalid for all such cells. Leave out a row of units with --skip-rows, "
@@ -182,6 +196,18 @@ class Numbers:
             "mark or group thousands. Name the decimal mark with --decimal . or --decimal ,",
             row,
         )
+
+
+def read_numbers(
+    origin: Origin, name: str, request: Request, cells: Iterable[tuple[int, Label]]
+) -> list[float]:
+    """Read all of a column's distinct labels, each with a row that has it. NaN is missing."""
+    column = Numbers(origin, name, request, comma_country=False)
+    readings = [column.read(label, row) for row, label in cells]
+    side = ".,".index(column.decimal_mark())
+    column.finish()
+    numbers = (float(reading[side] or "nan") for reading in readings)
+    return [math.nan if number in request.missing.codes else number for number in numbers]
 
 
 class Labels:

@@ -90,7 +90,8 @@ def _rival(top: Sequence[Row], header: int, request: Request) -> int | None:
 
 def _is_subtitle(cells: Sequence[object], request: Request) -> bool:
     """Say whether a cell under a title is prose, for which a column of numbers would be refused."""
-    text, strict = "".join(_texts(cells)), request.values and not request.options.drop_invalid
+    text, strict = "".join(_texts(cells)), request.values and not request.lenient
+    strict = strict and not request.options.drop_invalid
     return bool(strict and _PROSE.search(text) and not request.missing.matches(text))
 
 

@@ -1,14 +1,17 @@
 """What a caller asks of a file, and the error raised when the file cannot answer."""
 
+import datetime
 import enum
 import io
 import logging
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import attrs
 
 from subsetdp._data.labels import tidy
+from subsetdp.files.dates.forms import COUNTS
 from subsetdp.files.missing import Missing, missing_codes
 
 
@@ -61,6 +64,26 @@ def _check_count(_: object, field: "attrs.Attribute[Any]", count: object) -> Non
         raise ValueError(f"{field.name} must be a whole number from 0 up, not {count!r}.")
 
 
+def _check_order(_: object, __: object, day_first: Any) -> None:
+    if not isinstance(day_first, bool | None):
+        raise TypeError(f"day_first must be True, False or None, not {day_first!r}.")
+
+
+def _check_date_format(_: object, __: object, pattern: str | None) -> None:
+    if pattern is None or pattern in COUNTS:
+        return
+    try:
+        moment = datetime.datetime(2001, 2, 3, 4, 5, tzinfo=datetime.UTC)
+        if re.search("%[YyGHI]", pattern) and moment.strptime(moment.strftime(pattern), pattern):
+            return
+    except (TypeError, ValueError, re.error):
+        pass
+    raise ValueError(
+        f"The date format must be a pattern such as '%d/%m/%Y', or one of {', '.join(COUNTS)}. "
+        f"{pattern!r} is neither."
+    )
+
+
 @attrs.frozen(kw_only=True)
 class ReadOptions:
     """Answers to what a file may leave ambiguous. Each has a flag of the same name.
@@ -75,11 +98,14 @@ class ReadOptions:
         footer_rows: How many non-empty rows at the end are not data, such as totals.
         sheet: The name of the worksheet to read.
         na: More spellings of a missing value.
-        drop_invalid: Treat a value that is not a number as missing, not as an error.
+        drop_invalid: Treat a cell that is not the number or date wanted as missing.
         member: The file to read in a zip of several.
         codes: Take a Stata or SPSS file's codes as keys, not their value labels.
         loose_keys: The keys to which a label is changed if it differs only in case, accents,
             punctuation or a final .0. The flag passes those of --keys.
+        day_first: Whether 04/03/2024 is in March. If False (--month-first), it is in April.
+        date_format: How dates are written: a pattern for `datetime.strptime`, or "excel",
+            "unix", "unix-ms", "unix-us" or "unix-ns" for numbers. ISO dates are always read.
     """
 
     encoding: str | None = attrs.field(default=None, validator=_check_encoding)
@@ -96,6 +122,8 @@ class ReadOptions:
     member: str | None = None
     codes: bool = False
     loose_keys: tuple[str, ...] | None = attrs.field(default=None, converter=_as_keys)
+    day_first: bool | None = attrs.field(default=None, validator=_check_order)
+    date_format: str | None = attrs.field(default=None, validator=_check_date_format)
 
 
 class Role(enum.Enum):
@@ -104,6 +132,8 @@ class Role(enum.Enum):
     VALUE = enum.auto()
     KEY = enum.auto()
     UNIT = enum.auto()
+    TIME = enum.auto()
+    """A key's text, or microseconds since 1970 where typed dates are scanned in place."""
 
 
 @attrs.frozen(kw_only=True)
@@ -113,12 +143,14 @@ class Request:
     Attributes:
         columns: Each one's name and role.
         options: Answers to what the file leaves ambiguous.
+        lenient: The columns in which a cell that does not fit is missing, with a note.
         matches: For each name, the spellings taken for it so far, and those passed over.
         scales: For each column of values, the kinds of number and the symbols so far.
     """
 
     columns: tuple[tuple[str, Role], ...]
     options: ReadOptions
+    lenient: frozenset[str] = frozenset()
     matches: dict[str, tuple[set[str], set[str]]] = attrs.field(factory=dict, eq=False)
     scales: dict[str, set[object]] = attrs.field(factory=dict, eq=False)
     _notes: set[str] = attrs.field(factory=set, eq=False)
@@ -128,6 +160,11 @@ class Request:
         if text not in self._notes:
             self._notes.add(text)
             logging.getLogger("subsetdp").warning("Note: %s", text)
+
+    def options_for(self, name: str) -> ReadOptions:
+        """Give the options by which one column's cells are read."""
+        lenient = name in self.lenient
+        return attrs.evolve(self.options, drop_invalid=True) if lenient else self.options
 
     @property
     def missing(self) -> Missing:

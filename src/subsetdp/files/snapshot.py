@@ -8,19 +8,18 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from subsetdp.files.cells import Labels, Numbers, has_decimal_comma
+from subsetdp.files.cells import Labels, Numbers
+from subsetdp.files.contents import open_rows
 from subsetdp.files.grid import Row
 from subsetdp.files.locate.sources import Format, Source
 from subsetdp.files.loose import near_misses
 from subsetdp.files.request import Request, Role
-from subsetdp.files.sheets.workbook import open_sheet
 from subsetdp.files.sql import file_literal, literal
 from subsetdp.files.text.decoding import MAX_LINE, find_encoding
 from subsetdp.files.text.delimited import find_layout, read_delimited
 from subsetdp.files.text.plain import plain_queries
-from subsetdp.files.text.records import is_json, read_records
-from subsetdp.files.typed import survey
-from subsetdp.files.typed.tables import open_arrow, open_parquet, scan
+from subsetdp.files.text.records import is_json
+from subsetdp.files.typed.tables import OPENERS, scan
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -52,34 +51,34 @@ def write_snapshot(
 def _write(
     connection: "DuckDBPyConnection", source: Source, request: Request, target: Path
 ) -> None:
+    spare, tidy = target.with_suffix(".text"), target.with_suffix(".csv")
+    if source.format in OPENERS:
+        typed = OPENERS[source.format](connection, source, request)
+        if not typed.needs_parsing:
+            return _copy(connection, typed.query(), request, target)
+    elif source.format is Format.TEXT and _write_plain(connection, source, request, spare, target):
+        return None
+    with open_rows(connection, source, request, spare) as (rows, comma_country):
+        query = _tidy(source, rows, request, tidy, _numbers(source, request, comma_country))
+    _copy(connection, query, request, target)
+    return tidy.unlink()
+
+
+def _numbers(source: Source, request: Request, comma_country: bool) -> list[Numbers]:
+    return [Numbers(source, name, request, comma_country=comma_country) for name in request.values]
+
+
+def _write_plain(
+    connection: "DuckDBPyConnection", source: Source, request: Request, spare: Path, target: Path
+) -> bool:
+    """Let DuckDB read delimited text, and say whether it could."""
     import duckdb
 
-    spare, tidy = target.with_suffix(".text"), target.with_suffix(".csv")
-
-    def start(comma_country: bool) -> list[Numbers]:
-        return [Numbers(source, n, request, comma_country=comma_country) for n in request.values]
-
-    def save(rows: Iterable[Row], *, comma_country: bool = False) -> None:
-        query = _tidy(source, rows, request, tidy, start(comma_country))
-        _copy(connection, query, request, target)
-        tidy.unlink()
-
-    if source.format in (Format.PARQUET, Format.ARROW):
-        opener = open_parquet if source.format is Format.PARQUET else open_arrow
-        typed = opener(connection, source, request)
-        if typed.needs_parsing:
-            return save(typed.rows(connection, source))
-        return _copy(connection, typed.query(), request, target)
-    if source.format in survey.READERS:
-        return save(survey.read_survey(source, request))
-    if source.format is not Format.TEXT:
-        with open_sheet(source, request) as (top, rows):
-            return save(rows, comma_country=has_decimal_comma(top))
     encoding = find_encoding(source, request.options.encoding)
     if is_json(source, encoding):
-        return save(read_records(connection, source, encoding, request, spare))
+        return False
     layout = find_layout(source, encoding, request)
-    numbers = start(layout.comma_country)
+    numbers = _numbers(source, request, layout.comma_country)
     with closing(read_delimited(source, layout, request)) as rows:
         for number, cells in itertools.islice(rows, _FIRST_ROWS):
             for column, cell in zip(numbers, cells, strict=False):
@@ -90,10 +89,10 @@ def _write(
                 _copy(connection, query, request, target)
                 for column in numbers:
                     column.finish()
-                return None
+                return True
     finally:
         spare.unlink(missing_ok=True)
-    return save(read_delimited(source, layout, request), comma_country=layout.comma_country)
+    return False
 
 
 def _loosened(connection: "DuckDBPyConnection", file: Path, request: Request) -> str:
@@ -129,8 +128,8 @@ def _tidy(
     types, chosen = ["one: 'DOUBLE'"], []
     for index, values in enumerate(numbers):
         types += [f"point{index}: 'DOUBLE'", f"comma{index}: 'DOUBLE'"]
-        number = f"point{index}" if values.decimal_mark() == "." else f"comma{index}"
-        chosen.append(request.missing.without_codes(number))
+        column = f"point{index}" if values.decimal_mark() == "." else f"comma{index}"
+        chosen.append(request.missing.without_codes(column))
         values.finish()
     for index in range(len(labels)):
         types.append(f"text{index}: 'VARCHAR'")

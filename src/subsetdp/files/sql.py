@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 
-def connect(scratch: Path) -> "DuckDBPyConnection":
+def connect(scratch: Path | None) -> "DuckDBPyConnection":
     """Open a database that downloads nothing, prints nothing and spills only into `scratch`."""
     import duckdb  # Slow to import, and only files need it.
 
@@ -16,7 +16,7 @@ def connect(scratch: Path) -> "DuckDBPyConnection":
         config={
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
-            "temp_directory": str(scratch / "spill"),
+            "temp_directory": "" if scratch is None else str(scratch / "spill"),
             # Writers leave NaN out of a Parquet file's min and max, and these two trust them.
             "disabled_optimizers": "statistics_propagation,filter_pushdown",
         }

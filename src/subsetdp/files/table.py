@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, cast
 
 import attrs
 
+from subsetdp.files.contents import headers
 from subsetdp.files.locate.finding import find_sources
 from subsetdp.files.locate.sources import Format, Source
+from subsetdp.files.names import fold
 from subsetdp.files.request import FileError, ReadOptions, Request, Role, as_texts
 from subsetdp.files.snapshot import snapshot_names, write_snapshot
 from subsetdp.files.sql import connect, identifier
@@ -80,32 +82,95 @@ def open_table(
         FileError: The file is missing, damaged or ambiguous.
     """
     roles = _roles(as_texts(values), as_texts(labels), unit)
-    request = Request(
-        columns=tuple(((aliases or {}).get(name, name), role) for name, role in roles.items()),
-        options=options or ReadOptions(),
-    )
+    with open_files(source, options or ReadOptions()) as files:
+        columns = {name: ((aliases or {}).get(name, name), role) for name, role in roles.items()}
+        yield files.table(columns)
+
+
+@contextmanager
+def open_files(
+    source: "str | os.PathLike[str] | DuckDBPyRelation", options: ReadOptions
+) -> Iterator["Files"]:
+    """Find the files, and start a private connection and folder for reading them."""
     with tempfile.TemporaryDirectory(prefix="subsetdp-") as folder:
-        scratch = Path(folder)
-        if type(source).__name__ == "DuckDBPyRelation":
-            copy = scratch / "relation.parquet"
-            request = write_relation(cast("DuckDBPyRelation", source), request, copy)
-            sources = [Source(name="The relation", path=copy, format=Format.PARQUET)]
-        else:
-            sources = find_sources(os.fspath(cast("str", source)), request.options.member, scratch)
+        scratch, is_relation = Path(folder), type(source).__name__ == "DuckDBPyRelation"
+        location = "" if is_relation else os.fspath(cast("str", source))
+        sources = [] if is_relation else find_sources(location, options.member, scratch)
         with connect(scratch) as connection:
-            files, stored, query = _in_place(connection, sources, request) or _snapshots(
-                connection, sources, request, scratch
+            relation = cast("DuckDBPyRelation", source) if is_relation else None
+            yield Files(
+                sources, relation, connection, scratch, Request(columns=(), options=options)
             )
-            named = ", ".join(f"#{at} AS {identifier(name)}" for at, name in enumerate(roles, 1))
-            yield Table(
-                relation=connection.sql(f"SELECT {named or '1::DOUBLE AS row'} FROM ({query})"),
-                connection=connection,
-                files=tuple(files),
-                columns=dict(zip(roles, stored, strict=True)),
-                pinned=all(file.is_relative_to(scratch) for file in files),
-                unit=unit,
-                options=request.options,
-            )
+
+
+@attrs.define(eq=False, repr=False)
+class Files:
+    """Files, or a relation, that can be read more than once.
+
+    Attributes:
+        sources: The files. A relation has none until it is copied.
+        relation: The relation, if it is one.
+        connection: A private connection.
+        scratch: A private folder.
+        request: The options, and the notes that were made so far.
+    """
+
+    sources: Sequence[Source]
+    relation: "DuckDBPyRelation | None"
+    connection: "DuckDBPyConnection"
+    scratch: Path
+    request: Request
+
+    def asking(self, columns: Iterable[tuple[str, Role]]) -> Request:
+        """Give the request for some columns."""
+        return attrs.evolve(self.request, columns=tuple(columns))
+
+    def copy_relation(self, columns: Iterable[tuple[str, Role]], *, numerals: bool) -> Request:
+        """Run the relation, once. Give the request for those columns of the copy.
+
+        With `numerals`, values may be stored as text.
+        """
+        assert self.relation is not None
+        copy = self.scratch / "relation.parquet"
+        self.sources = [Source(name="The relation", path=copy, format=Format.PARQUET)]
+        return write_relation(self.relation, self.asking(columns), copy, numerals=numerals)
+
+    def table(self, columns: Mapping[str, tuple[str, Role]]) -> Table:
+        """Check and read columns, values first, under new names."""
+        request, folder = self.asking(columns.values()), Path(tempfile.mkdtemp(dir=self.scratch))
+        if not self.sources:
+            request = self.copy_relation(columns.values(), numerals=False)
+        if not columns:
+            self._check_alike(request)
+        files, stored, query = _in_place(self.connection, self.sources, request) or _snapshots(
+            self.connection, self.sources, request, folder
+        )
+        named = ", ".join(f"#{at} AS {identifier(name)}" for at, name in enumerate(columns, 1))
+        return Table(
+            relation=self.connection.sql(f"SELECT {named or '1::DOUBLE AS row'} FROM ({query})"),
+            connection=self.connection,
+            files=tuple(files),
+            columns=dict(zip(columns, stored, strict=True)),
+            pinned=all(file.is_relative_to(self.scratch) for file in files),
+            unit=next((name for name, (_, role) in columns.items() if role is Role.UNIT), None),
+            options=request.options,
+        )
+
+    def _check_alike(self, request: Request) -> None:
+        """Where no column is named, nothing else tells a part of the table from a README."""
+        if len(self.sources) < 2:
+            return
+        first, expected = self.sources[0], set[str]()
+        for source in self.sources:
+            found = headers(self.connection, source, request, self.scratch / "spare")
+            names = {fold(name) for header in found for name in header if name.strip()}
+            if not expected:
+                first, expected = source, names
+            elif names and 2 * len(names & expected) <= min(len(names), len(expected)):
+                raise source.error(
+                    f"its columns are not those of {first.name}, so the two are not one table. "
+                    "Name the files that you want with a quoted glob, such as '*.csv'."
+                )
 
 
 def _roles(values: tuple[str, ...], labels: tuple[str, ...], unit: str | None) -> dict[str, Role]:
@@ -141,7 +206,7 @@ def _in_place(
     if any(field.has_twin or field.constant is not None for field in first.fields):
         return None
     files = [source.path for source in sources]
-    query = attrs.evolve(first, table=scan(files)).query()
+    query = attrs.evolve(first, table=scan(files)).query(in_place=True)
     return files, [field.name for field in first.fields], query
 
 

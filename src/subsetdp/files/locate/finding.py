@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from urllib.parse import unquote
 
-from subsetdp.files.locate.formats import copy, identify, is_hidden
+from subsetdp.files.locate.formats import copy, identify, visible
 from subsetdp.files.locate.sources import Source
 from subsetdp.files.request import FileError
 
@@ -44,11 +44,14 @@ def _expand(location: str) -> tuple[Path, list[Path]]:
     if location.startswith("~") and not path.exists():
         root = path = Path(os.path.expanduser(location))  # Path.expanduser raises on ~typo.
     if path.is_dir():
-        found = [child for child in path.rglob("*") if not is_hidden(child.relative_to(path).parts)]
+        inside = (child for child in path.rglob("*") if child.is_file())
+        if not (found := visible({child: child.relative_to(path).parts for child in inside})):
+            raise FileError(f"{location}: the folder has no files but hidden ones. Name a file.")
     elif path.exists():
         return root, [path]
     else:
         found = [Path(match) for match in glob.glob(str(path), recursive=True)]
+        found = [match for match in found if not match.name.startswith("~$")]  # Excel's locks.
         root = next(parent for parent in path.parents if not re.search(r"[*?[]", str(parent)))
     files = sorted(child for child in found if child.is_file())
     if not files:

@@ -4,12 +4,15 @@ import importlib
 import re
 import shutil
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import attrs
 
 from subsetdp.files.locate.sources import Format, Packing, Source
+
+_P = TypeVar("_P")
 
 _PACKINGS = {rb"\x1f\x8b": Packing.GZIP, rb"BZh[1-9]1AY": Packing.BZIP2, rb"\xfd7zXZ": Packing.XZ}
 _FORMATS = {
@@ -30,7 +33,11 @@ _OTHERS = {
     rb"RD[AX][23]\n|X\n\x00\x00\x00": "an R file. Save it as CSV or Parquet",
     rb"%PDF-": "a PDF. Ask for the table as CSV or xlsx",
 }
+_MARKUP = re.compile(
+    rb"(?i)[\s\xef\xbb\xbf\xff\xfe]*(?:mime-version:|<[!?]|<(?:html|head|meta|style|body|div|table|h\d|p)[\s>])"
+)
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_LITTER = re.compile(r"\.|~\$|__MACOSX$|_SUCCESS$|_temporary$|Thumbs\.db$|desktop\.ini$")
 _ODS = b"mimetypeapplication/vnd.oasis.opendocument.spreadsheet"
 
 
@@ -51,6 +58,11 @@ def identify(source: Source, member: str | None, spare: Path) -> Source:
             raise source.error("it is packed more than once. Unpack it first.")
         if other := _find(_OTHERS, source):
             raise source.error(f"this is {other}.")
+        if _MARKUP.match(_first_bytes(source).replace(b"\0", b"")):
+            raise source.error(
+                "this is HTML or XML, which some programs export under the name .xls. Open it in a "
+                "spreadsheet, and save it as xlsx or CSV."
+            )
         source = attrs.evolve(source, format=_find(_FORMATS, source) or Format.TEXT)
     return source if source.format is Format.TEXT else _unpacked(source, spare)
 
@@ -85,9 +97,15 @@ def _open_zip(source: Source, member: str | None) -> Source:
     if is_ods or "[Content_Types].xml" in entries:
         source.check_size(sum(entry.file_size for entry in entries.values()))
         return attrs.evolve(source, format=Format.ODS if is_ods else Format.XLSX)
-    names = [name for name in entries if not is_hidden(PurePosixPath(name).parts)]
+    names = visible({name: PurePosixPath(name).parts for name in entries})
+    names += [member] if member is not None and member in entries.keys() - names else []
     fitting = [name for name in names if member in (None, name, PurePosixPath(name).name)]
     if not names:
+        if entries:
+            listed = ", ".join(map(repr, list(entries)[:50]))
+            raise source.error(
+                f"the zip file has only hidden files. Choose among {listed} with --member."
+            )
         raise source.error("the zip file is empty. Make it again.")
     if len(fitting) != 1:
         listed = ", ".join(map(repr, names[:50]))
@@ -99,9 +117,14 @@ def _open_zip(source: Source, member: str | None) -> Source:
     return attrs.evolve(source, packing=Packing.ZIP, member=entry.filename)
 
 
-def is_hidden(parts: tuple[str, ...]) -> bool:
-    """Say whether a path is one that Spark, Hadoop or macOS leave beside the data."""
-    return any(part[0] == "." or (part[0] == "_" and "=" not in part) for part in parts)
+def visible(paths: Mapping[_P, tuple[str, ...]]) -> list[_P]:
+    """Leave out the paths, given with their parts, that Spark, Excel or macOS put beside the data.
+
+    A name that starts with _ is data only if it is the one file there is.
+    """
+    shown = [p for p, parts in paths.items() if not any(map(_LITTER.match, parts))]
+    plain = [p for p in shown if not any(part[0] == "_" and "=" not in part for part in paths[p])]
+    return plain or (shown if len(shown) == 1 else [])
 
 
 def _find(signatures: dict[bytes, Any], source: Source) -> Any:

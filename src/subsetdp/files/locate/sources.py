@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 import attrs
 
@@ -53,6 +53,13 @@ _OPENERS: dict[Packing, Any] = {
     Packing.BZIP2: bz2.open,
     Packing.XZ: lzma.open,
 }
+
+
+class Origin(Protocol):
+    """Where cells come from."""
+
+    def error(self, problem: str, row: int | None = None) -> FileError:
+        """Build a complaint about it."""
 
 
 @attrs.frozen(kw_only=True)

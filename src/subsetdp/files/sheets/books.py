@@ -6,11 +6,11 @@ openpyxl reads xlsx because it streams, and shows formulas and error cells. cala
 import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from functools import cache, partial
-from typing import IO, Any, NamedTuple
-from xml.parsers import expat
+from typing import IO, Any
 
 import attrs
 
@@ -18,31 +18,32 @@ from subsetdp.files.grid import Row
 from subsetdp.files.locate.formats import reader
 from subsetdp.files.locate.sources import Format, Source
 from subsetdp.files.request import FileError
+from subsetdp.files.sheets.outline import LAST_ROW, Merge, ods_outlines
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([$A-Z0-9:]+)""")
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
-_LAST_ROW = 2**20
-_TABLE = "urn:oasis:names:tc:opendocument:xmlns:table:1.0 "
-
-
-class Merge(NamedTuple):
-    """A range of cells shown as one. Rows count from 1 and columns from 0, ends included."""
-
-    top: int
-    left: int
-    bottom: int
-    right: int
+_STRICT = b"purl.oclc.org/ooxml/spreadsheetml"
+_DISGUISE = re.compile(r"%|(?<![.#,0?])00")  # A percentage, or leading zeros.
 
 
 @attrs.frozen
 class Sheet:
-    """A worksheet. `rows` may be given columns in which to put a FileError for unsaved formulas."""
+    """A worksheet.
+
+    Attributes:
+        title: Its name.
+        visible: Whether it is shown.
+        rows: Reads it. It may be given columns in which to put a FileError for unsaved formulas.
+        merges: Finds its merged cells.
+        is_disguised: Says whether one of those columns, once read, may show a number as another.
+    """
 
     title: str
     visible: bool
     rows: Callable[..., Iterator[Row]]
     merges: Callable[[], list[Merge]]
+    is_disguised: Callable[[int], bool]
 
 
 @contextmanager
@@ -70,6 +71,11 @@ def _damage_reported(source: Source) -> Iterator[None]:
         ) from None
 
 
+def _sheet(title: str, visible: bool, *readers: Callable[..., Any]) -> Sheet:
+    rows, merges, is_disguised = (partial(read, title) for read in readers)
+    return Sheet(title, visible, rows, merges, is_disguised)
+
+
 def _xlsx(source: Source, stack: ExitStack) -> list[Sheet]:
     import openpyxl  # Slow to import, and most runs read no workbook.
 
@@ -82,8 +88,14 @@ def _xlsx(source: Source, stack: ExitStack) -> list[Sheet]:
 
     archive = stack.enter_context(zipfile.ZipFile(source.path))
     # openpyxl reports this request where a workbook does not make it.
-    names = (name for name in archive.namelist() if name.endswith("workbook.xml"))
-    stale = any(_RECALCULATE.search(archive.read(name)) for name in names)
+    heads = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+    stale = any(map(_RECALCULATE.search, heads))
+    if any(_STRICT in head for head in heads):
+        raise source.error(
+            "this is a Strict Open XML workbook, which is not read. Save it as an ordinary "
+            "Excel Workbook (.xlsx), or as CSV."
+        )
+    formats: defaultdict[tuple[str, int], set[str]] = defaultdict(set)
 
     def cells(title: str, *, saved: bool) -> Iterator[tuple[int, Any]]:
         with _damage_reported(source):
@@ -97,12 +109,13 @@ def _xlsx(source: Source, stack: ExitStack) -> list[Sheet]:
             return _scan(xml)
 
     def rows(title: str, checked: Sequence[int] = ()) -> Iterator[Row]:
-        checked, formulas = (
-            checked if checked and markup(title)[0] else (),
-            cells(title, saved=False),
-        )
+        wanted, formulas = checked, cells(title, saved=False)
+        checked = checked if checked and markup(title)[0] else ()
         for number, row in cells(title, saved=True):
             values = [cell.value for cell in row]
+            for at in wanted:
+                if at < len(row) and type(values[at]) in (int, float):
+                    formats[title, at].add(row[at].number_format)
             if doubtful := [at for at in checked if at < len(row) and _is_unsaved(row[at], stale)]:
                 twin = next(found for at, found in formulas if at == number)
                 for index in (at for at in doubtful if twin[at].data_type == "f"):
@@ -116,8 +129,11 @@ def _xlsx(source: Source, stack: ExitStack) -> list[Sheet]:
     def merges(title: str) -> list[Merge]:
         return markup(title)[1]
 
+    def is_disguised(title: str, index: int) -> bool:
+        return any(map(_DISGUISE.search, formats[title, index]))
+
     return [
-        Sheet(s.title, s.sheet_state == "visible", partial(rows, s.title), partial(merges, s.title))
+        _sheet(s.title, s.sheet_state == "visible", rows, merges, is_disguised)
         for s in book(saved=True).worksheets
     ]
 
@@ -137,12 +153,13 @@ def _scan(xml: IO[bytes]) -> tuple[bool, list[Merge]]:
         has_formulas = has_formulas or _FORMULA.search(whole + b">") is not None
         for reference in _MERGE.findall(whole) if b"mergeCell" in whole else ():
             left, top, right, bottom = (end or 1 for end in range_boundaries(reference.decode()))
-            merges.append(Merge(top, left - 1, min(bottom, _LAST_ROW), right - 1))
+            merges.append(Merge(top, left - 1, min(bottom, LAST_ROW), right - 1))
     return has_formulas, merges
 
 
 def _calamine(source: Source, stack: ExitStack) -> list[Sheet]:
     library = reader(source, "python_calamine", "formats")
+    outlines = ods_outlines(source) if source.format is Format.ODS else None
     book = library.CalamineWorkbook.from_filelike(stack.enter_context(source.path.open("rb")))
 
     def rows(title: str, checked: Sequence[int] = ()) -> Iterator[Row]:
@@ -151,42 +168,17 @@ def _calamine(source: Source, stack: ExitStack) -> list[Sheet]:
 
     def merges(title: str) -> list[Merge]:
         with _damage_reported(source):
-            if source.format is Format.ODS:
-                return _ods_merges(source, title)
+            if outlines is not None:
+                return outlines[title].merges
             ranges = book.get_sheet_by_name(title).merged_cell_ranges or ()
         return [Merge(top + 1, left, bottom + 1, right) for (top, left), (bottom, right) in ranges]
 
+    def is_disguised(title: str, index: int) -> bool:
+        return outlines is None or index in outlines[title].disguised  # calamine shows no formats.
+
     visible = library.SheetVisibleEnum.Visible
     return [
-        Sheet(s.name, s.visible == visible, partial(rows, s.name), partial(merges, s.name))
+        _sheet(s.name, s.visible == visible, rows, merges, is_disguised)
         for s in book.sheets_metadata
         if s.typ == library.SheetTypeEnum.WorkSheet
     ]
-
-
-def _ods_merges(source: Source, title: str) -> list[Merge]:
-    """Find a sheet's merges, which calamine reports only for Excel's formats."""
-    merges: list[Merge] = []
-    sheet, top, next_row, left = None, 0, 1, 0
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal sheet, top, next_row, left
-
-        def count(what: str) -> int:
-            return int(attributes.get(f"{_TABLE}number-{what}", 1))
-
-        if tag == f"{_TABLE}table":
-            sheet, next_row = attributes.get(f"{_TABLE}name"), 1
-        elif tag == f"{_TABLE}table-row":
-            top, next_row, left = next_row, next_row + count("rows-repeated"), 0
-        elif tag in (f"{_TABLE}table-cell", f"{_TABLE}covered-table-cell"):
-            down, across = count("rows-spanned") - 1, count("columns-spanned") - 1
-            if sheet == title and (down or across):
-                merges.append(Merge(top, left, min(top + down, _LAST_ROW), left + across))
-            left += count("columns-repeated")
-
-    parser = expat.ParserCreate(namespace_separator=" ")
-    parser.StartElementHandler = start
-    with zipfile.ZipFile(source.path) as archive, archive.open("content.xml") as xml:
-        parser.ParseFile(xml)
-    return merges

@@ -8,16 +8,20 @@ from subsetdp.files import grid
 from subsetdp.files.grid import Row
 from subsetdp.files.locate.sources import Source
 from subsetdp.files.request import FileError, Request
-from subsetdp.files.sheets.books import Merge, Sheet, open_book
+from subsetdp.files.sheets.books import Sheet, open_book
+from subsetdp.files.sheets.outline import Merge
 
 
 @contextmanager
-def open_sheet(source: Source, request: Request) -> Iterator[tuple[list[Row], Iterator[Row]]]:
-    """Yield the sheet's top rows, and the wanted cells of each of its rows of data."""
+def open_sheet(
+    source: Source, request: Request
+) -> Iterator[tuple[list[Row], grid.Header, Iterator[Row]]]:
+    """Yield the sheet's top rows, its header, and the wanted cells of each of its rows of data."""
     with open_book(source) as sheets:
         sheet = _choose_sheet(source, sheets, request)
         top = grid.read_top(sheet.rows(), request)
-        yield top, _wanted_cells(source, sheet, grid.find_header(source, top, request), request)
+        header = grid.find_header(source, top, request)
+        yield top, header, _wanted_cells(source, sheet, header, request)
 
 
 def _choose_sheet(source: Source, book: Sequence[Sheet], request: Request) -> Sheet:
@@ -50,6 +54,12 @@ def _wanted_cells(
             if isinstance(cell, FileError):
                 raise cell
         yield number, wanted
+    for name, index in zip(request.names, header.wanted, strict=True):
+        if sheet.is_disguised(index):
+            request.note(
+                f"column {name!r} is read as it is stored, not as it may be shown: 12.5% is 0.125, "
+                "and 007 is 7."
+            )
 
 
 def _unmerged(rows: Iterable[Row], merges: Iterable[Merge], wanted: Sequence[int]) -> Iterator[Row]:

@@ -3,7 +3,7 @@
 import json
 import re
 import shutil
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from contextlib import closing
 from functools import lru_cache
 from pathlib import Path
@@ -44,7 +44,7 @@ def is_json(source: Source, encoding: str) -> bool:
 
 def read_records(
     connection: "DuckDBPyConnection", source: Source, encoding: str, request: Request, spare: Path
-) -> Iterator[Row]:
+) -> Generator[Row, None, None]:
     """Yield the wanted fields of each record. A field may be absent, but not from all."""
     seen: dict[str, None] = {}
     unmatched = set(request.names)
@@ -57,6 +57,18 @@ def read_records(
         unmatched.difference_update(name for name, at in found if at is not None)
         return [None if at is None else keys[at] for _, at in found]
 
+    with closing(whole_records(connection, source, encoding, spare)) as records:
+        for number, record in records:
+            yield number, [record.get(key) for key in match(tuple(record))]
+    for name in request.names:
+        if name in unmatched and match.cache_info().misses:
+            raise no_such_column(source, list(seen), name)
+
+
+def whole_records(
+    connection: "DuckDBPyConnection", source: Source, encoding: str, spare: Path
+) -> Generator[tuple[int, dict[str | None, object]], None, None]:
+    """Yield each record with its number."""
     head = _head(source, encoding)
     if not head:
         raise source.error("the file is empty. Export it again.")
@@ -64,11 +76,7 @@ def read_records(
     with closing(texts or read_lines(source, encoding)) as lines:
         for number, line in enumerate(lines, 1):
             if line.strip():
-                record = _parse(source, number, line)
-                yield number, [record.get(key) for key in match(tuple(record))]
-    for name in request.names:
-        if name in unmatched and match.cache_info().misses:
-            raise no_such_column(source, list(seen), name)
+                yield number, _parse(source, number, line)
 
 
 def _head(source: Source, encoding: str) -> str:

@@ -4,6 +4,7 @@ import re
 
 import attrs
 
+from subsetdp._data.kinds import Kind
 from subsetdp._data.labels import Spelling
 from subsetdp.files.request import Role
 from subsetdp.files.sql import identifier, literal, one_of
@@ -55,9 +56,18 @@ class Field:
         """SQL for the cell as it is stored."""
         return identifier(self.name) if self.constant is None else literal(self.constant)
 
-    def read(self, role: Role) -> str:
+    @property
+    def declared(self) -> Kind | None:
+        """Its type. A folder's name has none, and a period is known only by its label."""
+        return None if self.constant is not None or "[" in self.kind else kind_named(self.kind)
+
+    def read(self, role: Role, *, in_place: bool = False) -> str:
         """Give SQL for the nearest DOUBLE, or for the label. NULL is missing."""
         column = self.sql
+        if role is Role.TIME and in_place and self.declared is Kind.TIME:
+            endless = f"CASE WHEN {column} > '1970-01-01' THEN {2**62} ELSE -{2**62} END"
+            count = _microseconds(column, self.kind)
+            return f"CASE WHEN isinf({column}) THEN {endless} ELSE try({count}) END"
         if role is Role.VALUE:
             # DuckDB's direct cast of a wide decimal rounds twice.
             wide = self.digits and self.digits[0] > _EXACT_DIGITS
@@ -86,6 +96,15 @@ class Field:
             printable = f"regexp_full_match({digits}, '([2-6].|7[^f])*')"
             text = f"CASE WHEN {printable} THEN decode({column}) ELSE {digits} END"
         return tidied(text)
+
+
+def kind_named(name: str) -> Kind | None:
+    """Give the kind of one of DuckDB's types. A column of nothing but NULL has none."""
+    if name in NUMBERS:
+        return None if "null" in name else Kind.TRUTH if name == "boolean" else Kind.NUMBER
+    if name == "date" or name.startswith("timestamp"):
+        return Kind.TIME
+    return Kind.CLOCK if name.startswith("time") else Kind.TEXT
 
 
 def tidied(text: str) -> str:
@@ -119,11 +138,15 @@ def _float(column: str, *, narrow: bool) -> str:
     )
 
 
+def _microseconds(column: str, kind: str) -> str:
+    if not kind.endswith("_ns"):
+        return f"epoch_us({column})"
+    nanoseconds = f"epoch_ns({column}::TIMESTAMP_NS)"
+    return f"({nanoseconds} // 1000 - ({nanoseconds} % 1000 < 0)::INTEGER)"
+
+
 def _moment(column: str, kind: str) -> str:
-    count = f"epoch_us({column})"
-    if kind.endswith("_ns"):
-        nanoseconds = f"epoch_ns({column}::TIMESTAMP_NS)"
-        count = f"({nanoseconds} // 1000 - ({nanoseconds} % 1000 < 0)::INTEGER)"
+    count = _microseconds(column, kind)
     zone = "+00:00" if "zone" in kind or "tz" in kind else ""
     moment = f"make_timestamp({count})"
     date = f"WHEN {count} % {86_400 * _SECOND} = 0 THEN strftime({moment}, '%Y-%m-%d') "

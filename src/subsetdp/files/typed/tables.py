@@ -12,7 +12,7 @@ from subsetdp._data.values import DURATION_ADVICE
 from subsetdp.files import notation
 from subsetdp.files.grid import Row
 from subsetdp.files.locate.formats import reader
-from subsetdp.files.locate.sources import Source
+from subsetdp.files.locate.sources import Format, Source
 from subsetdp.files.names import positions
 from subsetdp.files.request import FileError, Request, Role
 from subsetdp.files.sql import file_literal
@@ -26,15 +26,16 @@ _DURATIONS = ("interval", "timedelta")
 
 @attrs.frozen
 class Typed:
-    """The wanted fields of a table, and SQL for that table."""
+    """SQL for a table, the names of all its columns, and the wanted fields."""
 
     table: str
+    header: Sequence[str]
     fields: Sequence[Field]
     request: Request
 
-    def query(self) -> str:
+    def query(self, *, in_place: bool = False) -> str:
         """Give SQL for the wanted columns, if they need no parsing."""
-        columns = (field.read(role) for field, role in self._roles)
+        columns = (field.read(role, in_place=in_place) for field, role in self._roles)
         return f"SELECT {', '.join(columns) or '1::DOUBLE'} FROM {self.table}"
 
     @property
@@ -85,14 +86,15 @@ def open_parquet(connection: "DuckDBPyConnection", source: Source, request: Requ
         if not nested:
             names.append(name)
         nested = max(nested - 1, 0) + (children or 0)
-    return Typed(scan([source.path]), _fields(source, relation, names, notes, request), request)
+    fields = _fields(source, relation, names, notes, request)
+    return Typed(scan([source.path]), _header(source, names), fields, request)
 
 
 def open_arrow(connection: "DuckDBPyConnection", source: Source, request: Request) -> Typed:
     """Load the wanted columns of an Arrow file or stream."""
     arrow, feather = (reader(source, name, "formats") for name in ("pyarrow", "pyarrow.feather"))
     with source.open() as stream:
-        start = stream.read(4)
+        start, header = stream.read(4), list[str]()
     try:
         if start == b"ARRO":
             with arrow.ipc.open_file(source.path) as file:
@@ -110,7 +112,10 @@ def open_arrow(connection: "DuckDBPyConnection", source: Source, request: Reques
     names, notes = table.column_names, table.schema.metadata or {}
     connection.register("arrow", table.rename_columns([f"c{at}" for at in range(len(names))]))
     fields = _fields(source, connection.sql("FROM arrow"), names, notes, request)
-    return Typed("arrow", fields, request)
+    return Typed("arrow", header or _header(source, names), fields, request)
+
+
+OPENERS = {Format.PARQUET: open_parquet, Format.ARROW: open_arrow}
 
 
 def _header(source: Source, names: Sequence[str]) -> list[str]:

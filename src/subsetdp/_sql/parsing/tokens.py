@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import re
 
@@ -12,8 +13,8 @@ from sqlglot.tokenizer_core import Token, TokenType
 
 from subsetdp._sql.tree import MOST_BRACKETS, MOST_CHARACTERS, MOST_DEPTH, refusal, too_complex
 
-MARK = "call "
-"""Put before the name of each function, which sqlglot then neither knows nor rewrites."""
+MARK = "\0"
+"""Put before the name of each function and date part, which sqlglot then leaves as it is."""
 
 _ONE_TABLE = "Build the one table that you need first, keeping the person's column, and pass that."
 _APART = "Run each SELECT as a query of its own."
@@ -27,15 +28,24 @@ _REFUSED = {
     "OVER": ("A window function (OVER)", "Use GROUP BY, and go on from the released table."),
     "TABLE_SAMPLE": ("SAMPLE", "Leave it out: the noise is for all the rows."),
     "L_BRACKET": ("A list or a subscript", "Use IN (...), SUBSTR, or one quantile in each call."),
+    "LR_ARROW": ("The operator <->", "Compute it as a column first."),
     "L_BRACE": ("A struct", "Give each field a column of its own."),
 }
 # Words that a bracket may follow without their being the name of a function.
 _GRAMMAR = re.compile(
     "SELECT|FROM|WHERE|HAVING|AND|OR|NOT|IN|IS|AS|BETWEEN|LIKE|ILIKE|CASE|WHEN|THEN|ELSE|DISTINCT"
-    "|ALL|ANY|FILTER|GROUP|CAST|TRY_CAST|EXTRACT|SUBSTRING|LIMIT|OFFSET|ROLLUP|CUBE|FOR",
+    "|ALL|ANY|FILTER|GROUP|CAST|TRY_CAST|EXTRACT|SUBSTRING|LIMIT|OFFSET|ROLLUP|CUBE|FOR"
+    "|POSITION",
     re.IGNORECASE,
 )
 _QUOTED = (TokenType.STRING, TokenType.IDENTIFIER)
+_AMOUNTS = (TokenType.STRING, TokenType.NUMBER, TokenType.L_PAREN)
+_BRACKETS = {TokenType.L_PAREN: 1, TokenType.R_PAREN: -1}
+_UNIT = re.compile(
+    "(?:year|quarter|month|week|day|hour|minute|(?:milli|micro)?second|decade)s?", re.IGNORECASE
+)
+_SUFFIX = re.compile(r"csv|tsv|txt|gz|zip|parquet|(?:nd)?jsonl?|xlsx?|ods|dta|sav", re.IGNORECASE)
+_TABLE_PARTS = ("this", "db", "catalog", "alias")
 _OPENING, _CLOSING = (TokenType.L_PAREN, TokenType.CASE), (TokenType.R_PAREN, TokenType.END)
 
 
@@ -56,7 +66,11 @@ def parse(query: str) -> exp.Select:
         while tokens and tokens[-1].token_type is TokenType.SEMICOLON:
             tokens.pop()
         _screen(tokens)
+        tokens = _with_plain_intervals(tokens)
         _mark_functions(tokens)
+        for token in tokens:  # Before version 30.18, sqlglot binds % as loosely as +.
+            if token.token_type is TokenType.MOD:
+                token.token_type = TokenType.LR_ARROW
         [tree] = dialect.parser().parse(tokens, query)
     except RecursionError:
         raise too_complex() from None
@@ -74,6 +88,8 @@ def parse(query: str) -> exp.Select:
     if not isinstance(tree, exp.Select):
         raise refusal("Anything but a plain SELECT", "Write SELECT COUNT(*) FROM data, say.")
     _check_depth(tree)
+    for stand_in in reversed(list(tree.find_all(exp.Distance))):
+        stand_in.replace(exp.Mod(this=stand_in.this, expression=stand_in.expression))
     return tree
 
 
@@ -115,6 +131,28 @@ def _is_time_zone(tokens: list[Token]) -> bool:
     return [token.text.upper() for token in tokens] == ["WITH", "TIME"]
 
 
+def _with_plain_intervals(tokens: list[Token]) -> list[Token]:
+    """Write INTERVAL 3 DAY as the call INTERVAL(3, 'DAY'), which every sqlglot parses alike."""
+    for start in reversed(range(len(tokens) - 1)):
+        word, first = tokens[start : start + 2]
+        if word.token_type is not TokenType.INTERVAL or first.token_type not in _AMOUNTS:
+            continue
+        steps = (_BRACKETS.get(token.token_type, 0) for token in tokens[start + 1 :])
+        depths = enumerate(itertools.accumulate(steps), start + 2)
+        end = next((at for at, depth in depths if not depth), len(tokens))
+        like = functools.partial(Token, line=word.line, col=word.col, start=word.start)
+        inside = tokens[start + 1 : end]
+        if end < len(tokens) and _UNIT.fullmatch(tokens[end].text):
+            inside += [like(TokenType.COMMA, ","), like(TokenType.STRING, tokens[end].text)]
+            end += 1
+        tokens[start + 1 : end] = [
+            like(TokenType.L_PAREN, "("),
+            *inside,
+            like(TokenType.R_PAREN, ")"),
+        ]
+    return tokens
+
+
 def _mark_functions(tokens: list[Token]) -> None:
     """Make each call a plain one.
 
@@ -123,20 +161,31 @@ def _mark_functions(tokens: list[Token]) -> None:
     """
     for position, token in enumerate(tokens[:-1]):
         following = [later.token_type for later in tokens[position + 1 : position + 3]]
-        if (
-            following[0] is not TokenType.L_PAREN
-            or token.token_type in _QUOTED
-            or not token.text.isidentifier()
-            or _GRAMMAR.fullmatch(token.text)
-        ):
+        if following[0] is not TokenType.L_PAREN or token.token_type in _QUOTED:
+            continue
+        if token.text.upper() == "EXTRACT" and following[-1] not in (*_QUOTED, TokenType.L_PAREN):
+            tokens[position + 2].token_type = TokenType.VAR
+            tokens[position + 2].text = MARK + tokens[position + 2].text
+        is_grammar = token.text.upper() == "TRIM" and _has_from(tokens[position + 1 :])
+        if is_grammar or not token.text.isidentifier() or _GRAMMAR.fullmatch(token.text):
             continue
         after_cast = tokens[position - 1].token_type in (TokenType.ALIAS, TokenType.DCOLON)
         if not (after_cast and following[-1] is TokenType.NUMBER):  # As in DECIMAL(9, 2).
             token.token_type, token.text = TokenType.VAR, MARK + token.text
 
 
+def _has_from(tokens: list[Token]) -> bool:
+    """Say whether the bracket that starts here holds a FROM of its own."""
+    depth = 0
+    for token in tokens:
+        depth += _BRACKETS.get(token.token_type, 0)
+        if depth == 0 or (depth == 1 and token.token_type is TokenType.FROM):
+            break
+    return depth == 1
+
+
 def check_source(select: exp.Select, query: str) -> set[str]:
-    """Require one plain name after FROM, and return the names that stand for the data."""
+    """Require one table after FROM, and return the names that stand for the data."""
     source = select.args.get("from_")
     if source is None:
         raise refusal("A query without FROM", _NO_FILES)
@@ -146,9 +195,10 @@ def check_source(select: exp.Select, query: str) -> set[str]:
     if not isinstance(table, exp.Table) or not isinstance(table.this, exp.Identifier):
         raise refusal(f"The file or table function {shown(table)}", _NO_FILES)
     start = table.this.meta.get("start")
-    if table.db or re.search(r"[./\\]", table.name) or (start and query[start] == "'"):
-        raise refusal(f"The file or schema in FROM {shown(table)}", _NO_FILES)
-    more = [key for key, value in table.args.items() if value and key not in ("this", "alias")]
+    has_suffix = table.db and _SUFFIX.fullmatch(table.name)
+    if has_suffix or re.search(r"[./\\]", table.name) or (start and query[start] == "'"):
+        raise refusal(f"The file in FROM {shown(table)}", _NO_FILES)
+    more = [key for key, value in table.args.items() if value and key not in _TABLE_PARTS]
     if more or table.alias_column_names:
         raise refusal(f"FROM {shown(table)}", _NO_FILES)
     return {table.name.lower(), table.alias.lower()}

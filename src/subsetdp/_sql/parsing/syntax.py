@@ -8,9 +8,11 @@ from typing import Any
 
 from sqlglot import exp
 
-from subsetdp._sql.aggregates import aggregate, is_aggregate
-from subsetdp._sql.functions import function
-from subsetdp._sql.tokens import MARK, shown
+from subsetdp._sql.parsing.aggregates import aggregate, is_aggregate
+from subsetdp._sql.parsing.functions import function
+from subsetdp._sql.parsing.operators import negated, operator
+from subsetdp._sql.parsing.texts import joined, like
+from subsetdp._sql.parsing.tokens import MARK, shown
 from subsetdp._sql.tree import NULL, Node, call, constant, refusal
 
 _OPERATORS: dict[type, str] = {
@@ -20,7 +22,6 @@ _OPERATORS: dict[type, str] = {
     exp.Div: "divide",
     exp.Mod: "mod",
     exp.Pow: "power",
-    exp.DPipe: "join",
     exp.EQ: "=",
     exp.NEQ: "<>",
     exp.LT: "<",
@@ -33,13 +34,24 @@ _TYPES = {
     **{name: ("integer", -(2.0 ** (bits - 1)), 2.0 ** (bits - 1)) for name, bits in _BITS.items()},
     **{f"U{name}": ("integer", 0.0, 2.0**bits) for name, bits in _BITS.items()},
     **dict.fromkeys(("TEXT", "VARCHAR", "CHAR"), ("text",)),
-    **dict.fromkeys(("TIMESTAMP", "TIMESTAMPNTZ", "DATETIME"), ("timestamp",)),
-    **{name: (name.lower(),) for name in ("DOUBLE", "FLOAT", "BOOLEAN", "DATE")},
+    **dict.fromkeys(("TIMESTAMP", "TIMESTAMPNTZ", "TIMESTAMPTZ", "DATETIME"), ("timestamp",)),
+    **{name: (name.lower(),) for name in ("DOUBLE", "FLOAT", "BOOLEAN", "DATE", "TIME")},
 }
+_TESTS = (
+    exp.Is,
+    exp.NullSafeEQ,
+    exp.NullSafeNEQ,
+    exp.EQ,
+    exp.NEQ,
+    exp.LT,
+    exp.LTE,
+    exp.GT,
+    exp.GTE,
+)
 _FIRST = "Compute it as a column first."
 _ADVICE: dict[type, tuple[str, str]] = {
     exp.Star: ("A bare *", "Rows cannot be shown. Select aggregates, such as COUNT(*)."),
-    exp.Interval: ("INTERVAL", "Compare with a date, or use DATE_DIFF('day', a, b)."),
+    exp.Interval: ("This INTERVAL", "Write it as in INTERVAL 3 DAY or INTERVAL (n) MONTH."),
     exp.Var: ("ORDER BY ALL", "List the columns to sort by."),
     exp.Placeholder: ("A parameter", "Write its value in the query."),
     exp.Distinct: ("DISTINCT inside a function", "Only COUNT(DISTINCT unit) can be released."),
@@ -52,16 +64,22 @@ def read(tree: Any, tables: set[str]) -> Node:
     def each(*trees: Any) -> list[Node]:
         return [read(item, tables) for item in trees]
 
+    def compared(*trees: Any) -> list[Node]:
+        return [_long_id(item) or read(item, tables) for item in trees]
+
     if tree.args.get("negate"):
+        tree = tree.copy()
         tree.set("negate", None)
         return call("not", read(tree, tables))
+    _check_brackets(tree)
     if op := _OPERATORS.get(type(tree)):
-        return call(op, *each(tree.this, tree.expression))
+        sides = compared if op in ("=", "<>") else each
+        return operator(op, *sides(tree.this, tree.expression))
     match tree:
         case exp.Paren():
             return read(tree.this, tables)
         case exp.Column() if isinstance(tree.this, exp.Identifier):
-            if tree.db or (tree.table and tree.table.lower() not in tables):
+            if tree.table and tree.table.lower() not in tables:
                 raise refusal(f"The name {shown(tree)}", 'If it is one column, "quote" all of it.')
             return Node("column", detail=tree.name)
         case exp.Literal():
@@ -71,8 +89,9 @@ def read(tree: Any, tables: set[str]) -> Node:
         case exp.Null():
             return NULL
         case exp.Neg():
-            inner = read(tree.this, tables)
-            return constant(-inner.detail) if inner.op == "number" else call("negate", inner)
+            return negated(read(tree.this, tables))
+        case exp.DPipe():
+            return joined(*each(tree.this, tree.expression))
         case exp.IntDiv():
             return call("trunc", call("divide", *each(tree.this, tree.expression)))
         case exp.And() | exp.Or():
@@ -82,7 +101,8 @@ def read(tree: Any, tables: set[str]) -> Node:
         case exp.Is() if isinstance(tree.expression, exp.Null):
             return call("missing", *each(tree.this))
         case exp.Is() if isinstance(tree.expression, exp.Boolean):
-            return call("coalesce", call("=", *each(tree.this, tree.expression)), False)
+            test = call("and" if tree.expression.this else "not", *each(tree.this))
+            return call("coalesce", test, False)
         case exp.NullSafeEQ() | exp.NullSafeNEQ():
             a, b = each(tree.this, tree.expression)
             neither = call("and", call("missing", a), call("missing", b))
@@ -92,15 +112,23 @@ def read(tree: Any, tables: set[str]) -> Node:
             value, low, high = each(tree.this, tree.args["low"], tree.args["high"])
             return call("and", call(">=", value, low), call("<=", value, high))
         case exp.In() if tree.expressions:
-            return call("in", *each(tree.this, *tree.expressions))
+            return call("in", *compared(tree.this, *tree.expressions))
         case exp.Like() | exp.ILike() | exp.Escape():
             return _like(tree, tables)
         case exp.Case():
             return _case(tree, tables)
         case exp.Cast() if not any(tree.args.get(key) for key in ("format", "default")):
-            return call("cast", *each(tree.this), detail=_type(tree.to))
+            return _cast(read(tree.this, tables), tree)
+        case exp.CurrentDate() | exp.CurrentTimestamp() if not tree.this:
+            return function("today" if isinstance(tree, exp.CurrentDate) else "now", [])
+        case exp.StrPosition() if not tree.args.get("position"):
+            return function("strpos", each(tree.this, tree.args["substr"]))
+        case exp.Trim() if not tree.args.get("collation"):
+            name = {"LEADING": "ltrim", "TRAILING": "rtrim"}.get(tree.args["position"], "trim")
+            return function(name, each(*filter(None, (tree.this, tree.expression))))
         case exp.Extract():
-            return function("date_part", [constant(tree.this.name), *each(tree.expression)])
+            part = constant(tree.this.name.removeprefix(MARK))
+            return function("date_part", [part, *each(tree.expression)])
         case exp.Substring():
             parts = (tree.args.get(key) for key in ("this", "start", "length"))
             return function("substr", each(*filter(None, parts)))
@@ -111,6 +139,30 @@ def read(tree: Any, tables: set[str]) -> Node:
         case exp.Anonymous():
             return _call(tree.name, tree.expressions, tables)
     raise refusal(*_ADVICE.get(type(tree), (shown(tree), _FIRST)))
+
+
+def _check_brackets(tree: Any) -> None:
+    """Refuse the chains of tests that sqlglot groups in another way than DuckDB."""
+    if isinstance(tree, exp.Predicate):
+        operands = (o.this if isinstance(o, exp.Not) else o for o in tree.iter_expressions())
+        if any(
+            isinstance(operand, _TESTS) and not isinstance(tree, exp.In) for operand in operands
+        ):
+            raise refusal(f"The chain {shown(tree)}", "Put brackets around the inner comparison.")
+
+
+def _long_id(tree: Any) -> Node | None:
+    """Take a whole number that a double would round as text, so that it matches no other."""
+    is_whole = isinstance(tree, exp.Literal) and tree.name.isdecimal() and len(tree.name) < 40
+    return constant(tree.name) if is_whole and int(tree.name) >= 2**53 else None
+
+
+def _cast(value: Node, tree: exp.Cast) -> Node:
+    if getattr(tree.to.this, "name", "") == "INTERVAL":
+        return function("interval", [value])
+    return call(
+        "try_cast" if isinstance(tree, exp.TryCast) else "cast", value, detail=_type(tree.to)
+    )
 
 
 def _number(text: str) -> float:
@@ -134,7 +186,7 @@ def _type(kind: exp.DataType) -> tuple[Any, ...]:
         return _TYPES[name]
     raise refusal(
         f"A cast to {shown(kind)}",
-        "Cast to INTEGER, BIGINT, DOUBLE, DECIMAL, VARCHAR, BOOLEAN, DATE or TIMESTAMP.",
+        "Cast to INTEGER, BIGINT, DOUBLE, DECIMAL, VARCHAR, BOOLEAN, DATE, TIME or TIMESTAMP.",
     )
 
 
@@ -149,21 +201,13 @@ def _case(tree: exp.Case, tables: set[str]) -> Node:
 
 
 def _like(tree: Any, tables: set[str]) -> Node:
-    """Write the pattern with a backslash as its escape."""
     escape = None
     if isinstance(tree, exp.Escape):
         tree, escape = tree.this, tree.expression.name
     if not (isinstance(tree, exp.Like | exp.ILike) and tree.expression.is_string):
         raise refusal("A pattern that is not a quoted text after LIKE", "Write LIKE 'a%', say.")
-    pattern, characters = "", iter(tree.expression.name)
-    for character in characters:
-        escaped = character == escape
-        character = next(characters, "") if escaped else character
-        pattern += "\\" * (character == "\\" or (escaped and character in ("%", "_"))) + character
-    subject = read(tree.this, tables)
-    if isinstance(tree, exp.ILike):
-        subject, pattern = call("lower", subject), "".join(c.lower()[0] for c in pattern)
-    test = call("like", subject, pattern)
+    subject, pattern = read(tree.this, tables), tree.expression.name
+    test = like(subject, pattern, escape, any_case=isinstance(tree, exp.ILike))
     return call("not", test) if tree.args.get("negate") else test
 
 

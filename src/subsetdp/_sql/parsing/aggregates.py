@@ -13,7 +13,10 @@ from subsetdp._parts.recipes import Statistic
 from subsetdp._plugins.registry import get_statistic, registry
 from subsetdp._sql.tree import NULL, Node, call, refusal
 
-_SAMPLE = {"variance": "variance", "var_samp": "variance", "stddev": "std", "stddev_samp": "std"}
+_SAMPLE = {
+    **dict.fromkeys(("variance", "var_samp", "var"), "variance"),
+    **dict.fromkeys(("stddev", "stddev_samp", "stdev"), "std"),
+}
 _QUANTILES = ("quantile_cont", "quantile_disc", "percentile_cont", "percentile_disc")
 _NAMES = {
     "avg": "mean",

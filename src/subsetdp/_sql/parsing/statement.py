@@ -8,13 +8,13 @@ from typing import Any
 import attrs
 from sqlglot import exp
 
-from subsetdp._sql.syntax import read
-from subsetdp._sql.tokens import check_source, parse, shown
+from subsetdp._sql.parsing.syntax import read
+from subsetdp._sql.parsing.tokens import check_source, parse, shown
 from subsetdp._sql.tree import MOST_CHARACTERS, Node, refusal
 
 _CLAUSES = {"expressions", "from_", "where", "group", "having", "order", "limit", "offset"}
 _OTHER_CLAUSES = {
-    "distinct": ("SELECT DISTINCT", "Use GROUP BY, with COUNT(*)."),
+    "distinct": ("SELECT DISTINCT with aggregates, GROUP BY or ON", "Use GROUP BY alone."),
     "into": ("SELECT INTO", "Save the table that is returned."),
 }
 
@@ -33,7 +33,8 @@ class Statement:
     """A query that holds listed constructs only.
 
     `where` and `keys` are about one row. In the rest, columns occur only inside "aggregate"
-    nodes, and a "key" node stands for one of `keys`.
+    nodes, and a "key" node stands for one of `keys`. An expression about a row may name one of
+    `aliases`, which it means only if the data has no such column.
     """
 
     where: Node | None
@@ -43,12 +44,18 @@ class Statement:
     having: Node | None
     order: tuple[Ordering, ...]
     rows: slice
+    aliases: tuple[tuple[str, Node], ...]
+
+    @property
+    def afterwards(self) -> list[Node]:
+        """The expressions that are about groups."""
+        trees = [*(node for _, node in self.outputs), self.having, *(o.by for o in self.order)]
+        return [tree for tree in trees if tree]
 
     @property
     def aggregates(self) -> list[Node]:
         """Each distinct aggregate, in the order of the query."""
-        trees = [*(node for _, node in self.outputs), self.having, *(o.by for o in self.order)]
-        nodes = (node for tree in trees if tree for node in tree.walk())
+        nodes = (node for tree in self.afterwards for node in tree.walk())
         return list(dict.fromkeys(node for node in nodes if node.op == "aggregate"))
 
 
@@ -61,24 +68,32 @@ def read_statement(query: str) -> Statement:
     """Parse and check a query."""
     select = parse(query)
     tables = check_source(select, query)
+    items = [(_heading(item), read(item.unalias(), tables)) for item in select.expressions]
+    distinct, group = select.args.get("distinct"), select.args.get("group")
+    is_grouped = group or any(has_aggregate(node) for _, node in items)
+    if distinct and not (is_grouped or distinct.args.get("on")):
+        select.set("distinct", None)
+        group = exp.Group(all=True)
     for clause, value in select.args.items():
         if value and clause not in _CLAUSES:
             raise refusal(*_OTHER_CLAUSES.get(clause, (clause.upper(), "Leave it out.")))
-    items = [(_heading(item), read(item.unalias(), tables)) for item in select.expressions]
     where, having = (
         select.args.get(clause) and read(select.args[clause].this, tables)
         for clause in ("where", "having")
     )
-    keys = _keys(select.args.get("group"), items, tables)
+    keys = _keys(group, items, tables)
     if where and has_aggregate(where):
         raise refusal("An aggregate in WHERE", "Put the condition in HAVING.")
-    outputs = [(name, _grouped(node, list(keys), ())) for name, node in items]
+    outputs: list[tuple[str, Node]] = []
+    for name, node in items:
+        outputs.append((name, _grouped(node, list(keys), outputs)))
     order = []
     for term in select.args["order"].expressions if select.args.get("order") else ():
         node = read(term.this, tables)
         chosen = _by_position(node, outputs, "ORDER BY") or _by_alias(node, outputs)
         by = chosen or _grouped(node, list(keys), outputs)
         order.append(Ordering(by, bool(term.args.get("desc")), bool(term.args.get("nulls_first"))))
+    columns = _certain(items)
     start, count = (_count(select.args.get(clause)) for clause in ("offset", "limit"))
     return Statement(
         where=where,
@@ -88,6 +103,7 @@ def read_statement(query: str) -> Statement:
         having=having and _grouped(having, list(keys), outputs),
         order=tuple(order),
         rows=slice(start, None if count is None else (start or 0) + count),
+        aliases=tuple(pair for pair in items if pair[0].lower() not in columns),
     )
 
 
@@ -104,11 +120,13 @@ def _keys(group: Any, items: Sequence[tuple[str, Node]], tables: set[str]) -> di
         raise refusal("ROLLUP, CUBE or GROUPING SETS", "Run a query for each grouping.")
     keys: dict[Node, str] = {}
     if group.args.get("all"):
+        totals: set[str] = set()
         for name, node in items:
-            if _columns(node) and not has_aggregate(node):
+            if has_aggregate(node) or totals & {column.lower() for column in _columns(node)}:
+                totals |= {name.lower()} - {column.lower() for column in _columns(node)}
+            elif _columns(node):
                 keys.setdefault(node, name)
-    # As in SQL a column comes before an alias, and one that is selected surely exists.
-    columns = {name.lower() for _, node in items for name in _columns(node)}
+    columns = _certain(items)  # As in SQL, a column comes before an alias.
     for tree in group.expressions:
         if isinstance(tree, exp.Rollup | exp.Cube | exp.GroupingSets):
             raise refusal("ROLLUP, CUBE or GROUPING SETS", "Run a query for each grouping.")
@@ -124,6 +142,15 @@ def _keys(group: Any, items: Sequence[tuple[str, Node]], tables: set[str]) -> di
 
 def _columns(tree: Node) -> list[str]:
     return [node.detail for node in tree.walk() if node.op == "column"]
+
+
+def _certain(items: Sequence[tuple[str, Node]]) -> set[str]:
+    """Give the names that must be columns, being selected before any alias could stand for them."""
+    columns, aliases = set[str](), set[str]()
+    for name, node in items:
+        columns |= {column.lower() for column in _columns(node)} - aliases
+        aliases.add(name.lower())
+    return columns
 
 
 def _by_position(node: Node, items: Sequence[tuple[str, Node]], clause: str) -> Node | None:

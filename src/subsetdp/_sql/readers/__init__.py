@@ -1,0 +1,1 @@
+"""Read the columns that a query needs from files, frames or Spark."""

@@ -1,0 +1,1 @@
+"""Give expressions their types, and write them as SQL that no row can make fail."""

@@ -1,0 +1,66 @@
+"""Limit the text that a query can build, so that no one row can exhaust an engine's memory."""
+
+from __future__ import annotations
+
+import math
+
+from subsetdp._sql.tree import Node, call
+
+LONGEST_CELL = 10_000
+"""A longer text is missing where a query would join it to others, or replace parts of it."""
+_MOST_CHARACTERS = 500 * LONGEST_CELL
+_SPELT = 60  # The longest number or date as text.
+_GROWING = ("join", "separated", "replace")
+_KEEPING = ("lower", "upper", "trim", "ltrim", "rtrim", "split_part", "unzoned", "unpadded")
+
+
+class Growth:
+    """Adds up the most characters that one row can make a query's expressions build."""
+
+    def __init__(self) -> None:
+        self._built: dict[Node, float] = {}
+
+    def limited(self, term: Node) -> Node:
+        """Guard the operations that build text, or refuse a query that could build too much."""
+        return self._visit(term)[0]
+
+    def _visit(self, term: Node) -> tuple[Node, float]:
+        """Give the guarded term, and its greatest length if it is text."""
+        op = term.op
+        if not term.args:
+            return term, len(term.detail) if op == "text" else math.inf if op == "label" else 0
+        args, sizes = map(list, zip(*map(self._visit, term.args), strict=True))
+        if op in _GROWING:
+            args = [
+                call("short", arg, LONGEST_CELL) if size == math.inf else arg
+                for arg, size in zip(args, sizes, strict=True)
+            ]
+            sizes = [LONGEST_CELL if size == math.inf else size for size in sizes]
+        term = Node(op, tuple(args), term.detail)
+        size = _length(term, sizes)
+        if size < math.inf:
+            self._built[term] = size
+        if size > _SPELT and op in _GROWING and sum(self._built.values()) > _MOST_CHARACTERS:
+            raise ValueError(
+                "The query builds too much text: the limit is 500 times a cell's length. "
+                "Compute part of it as a column first."
+            )
+        return term, size
+
+
+def _length(term: Node, sizes: list[float]) -> float:
+    op = term.op
+    if op == "join":
+        return sum(sizes)
+    if op == "separated":
+        return sum(sizes[1:]) + sizes[0] * len(sizes)
+    if op == "replace":
+        return sizes[0] * max(sizes[2] / sizes[1], 1)
+    if op in ("lpad", "rpad"):
+        return float(term.args[1].detail)
+    if op == "slice":
+        count = term.args[2].detail if term.args[2].op == "number" else math.inf
+        return min(sizes[0], count if count <= LONGEST_CELL else math.inf)
+    if op in (*_KEEPING, "known", "answer", "case", "coalesce", "greatest", "least"):
+        return max(sizes)
+    return _SPELT if op.startswith("spell") or op == "digits" else 0

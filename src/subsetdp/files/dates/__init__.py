@@ -1,0 +1,1 @@
+"""Read dates and times as people, spreadsheets and programs write them."""
