@@ -124,3 +124,17 @@ def test_the_command_line_starts_its_own_session(tmp_path):
     output = subprocess.check_output([sys.executable, "-m", "subsetdp", *arguments], cwd=tmp_path)
     assert json.loads(output)["value"] == sdp.mean(X, **OPTIONS).value
     assert [file.name for file in tmp_path.iterdir()] == ["pay.csv"]
+
+
+def test_a_session_that_forbids_normalizing_text_is_told_the_setting():
+    pytest.importorskip("pyspark")
+    code = """
+import subsetdp as sdp
+from pyspark.sql import SparkSession
+from subsetdp_bundled.engines.spark_frames import session
+SparkSession.builder = SparkSession.builder.config("spark.sql.reflect.allowList", "java.lang.Math.*")
+with session() as spark:
+    sdp.aggregate(spark.sql("SELECT 'a' AS k"), "count", by="k", keys=["a"], epsilon=1)
+"""
+    said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    assert "ValueError: This session's spark.sql.reflect.allowList" in said

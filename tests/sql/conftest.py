@@ -2,6 +2,7 @@ import itertools
 
 import duckdb
 import polars as pl
+import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
@@ -31,6 +32,9 @@ def send(request, tmp_path):
         if route == "csv":
             pyarrow.csv.write_csv(table, file)
             return file
+        if route == "spark" and "opens" in table.column_names:  # It has no type for a time of day.
+            texts = pa.array([time and time.isoformat() for time in table["opens"].to_pylist()])
+            table = table.drop_columns("opens").append_column("opens", texts)
         if route in ("parquet", "spark"):
             pq.write_table(table, file)
             return (

@@ -15,6 +15,7 @@ from subsetdp._sql.plan import plan_query
 from subsetdp._sql.readers.binding import Bound, reader_of
 from subsetdp.files import ReadOptions
 
+AT_ONCE = 20  # Expressions in one query. Spark is slow to compile hundreds.
 TOWNS = ["Aston", "Bray", "Köln", "O'Neil", "a_b%", "Ζάκυνθος"]
 
 
@@ -212,6 +213,9 @@ def computed(data, expressions, where="TRUE", **options):
 
 def in_order(data, expressions, **options):
     """Give the same for a table with an `id`, since reading dates may shuffle the rows."""
+    if len(expressions) > AT_ONCE:
+        some, rest = expressions[:AT_ONCE], expressions[AT_ONCE:]
+        return in_order(data, some, **options) + in_order(data, rest, **options)
     ids, *columns = computed(data, ["id + 0", *expressions], **options)
     order = np.argsort(np.array(ids, float))
     return [[column[at] for at in order] for column in columns]

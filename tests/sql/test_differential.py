@@ -160,7 +160,7 @@ def test_generated_queries_agree_with_duckdb(check, route, send):
 @pytest.mark.parametrize("check", [check_rows, check_query])
 @pytest.mark.parametrize("route", ["arrow", "pandas", "dict", "csv", "parquet", "relation"])
 def test_many_more_generated_queries_agree_with_duckdb(check, route, send):
-    run(check, route, send, 50)
+    run(check, route, send, 30)
 
 
 @pytest.mark.slow

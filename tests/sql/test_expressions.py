@@ -82,6 +82,7 @@ def awkward():
         {
             "a": [a for a in NUMBERS for _ in NUMBERS],
             "b": NUMBERS * len(NUMBERS),
+            "id": range(rows),
             "s": [TEXTS[at % len(TEXTS)] for at in range(rows)],
             "t": [TEXTS[(at + at // len(TEXTS)) % len(TEXTS)] for at in range(rows)],
         }
@@ -103,9 +104,9 @@ def test_every_construct_means_what_it_does_in_duckdb(route, send):
 def test_awkward_rows_fail_nowhere_and_mean_the_same_everywhere(evaluator, send):
     table = awkward()
 
-    found = computed(send(table, evaluator), RISKY)
+    found = in_order(send(table, evaluator), RISKY)
 
-    for text, ours, in_arrow in zip(RISKY, found, computed(table, RISKY), strict=True):
+    for text, ours, in_arrow in zip(RISKY, found, in_order(table, RISKY), strict=True):
         assert read(ours) == near(in_arrow), text
 
 

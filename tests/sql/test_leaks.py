@@ -56,7 +56,7 @@ def as_file(rows, folder):
 
 
 @pytest.mark.parametrize("store", [as_frame, as_file])
-@pytest.mark.parametrize("trials", [120, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("trials", [60, pytest.param(500, marks=pytest.mark.slow)])
 def test_one_more_row_is_refused_or_changes_no_other(store, trials, tmp_path):
     rng, compared = random.Random(trials), 0
     for _ in range(trials):

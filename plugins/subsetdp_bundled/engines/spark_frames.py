@@ -7,7 +7,7 @@ import os
 import tempfile
 from collections.abc import Iterator, Sequence
 
-from pyspark.errors import PySparkRuntimeError
+from pyspark.errors import AnalysisException, PySparkRuntimeError
 from pyspark.sql import Column, DataFrame, SparkSession, types
 from pyspark.sql import functions as f
 
@@ -15,6 +15,7 @@ from subsetdp_bundled.engines.sources import Opened, Wanted, Watch
 from subsetdp_bundled.engines.spark_labels import joined, label, person
 from subsetdp_bundled.engines.spark_store import guarded
 
+_ALLOW_LIST = "spark.sql.reflect.allowList"
 _LOOPBACK = "127.0.0.1"
 _NUMBERS = types.NumericType | types.BooleanType | types.NullType
 
@@ -88,7 +89,15 @@ def columns(
     read += [label(*_find(frame, name)) for name in labels]
     read += [] if unit is None else [person(*_find(frame, unit))]
     numbered = frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
-    return numbered.select(*(column.alias(f"read{at}") for at, column in enumerate(read)))
+    try:
+        return numbered.select(*(column.alias(f"read{at}") for at, column in enumerate(read)))
+    except AnalysisException as error:
+        if _ALLOW_LIST not in str(error):
+            raise
+        raise ValueError(
+            f"This session's {_ALLOW_LIST} forbids the call that puts text in one Unicode form. "
+            "Add com.ibm.icu.text.Normalizer.compose to that setting, and restart Spark."
+        ) from None
 
 
 def select(frame: DataFrame, wanted: Wanted) -> DataFrame:

@@ -11,6 +11,7 @@ from subsetdp._data.kinds import Kind
 from subsetdp._sql.readers.reader import CellError, Reader, Rows, Tally
 from subsetdp._sql.rows.dialects import SPARK
 from subsetdp._sql.tree import Node
+from subsetdp.files.dates.forms import DAY
 from subsetdp.files.request import ReadOptions, Request, Role
 
 _MOST_LABELS = 200_000
@@ -22,6 +23,11 @@ _KINDS = {
     **dict.fromkeys(("string", "varchar", "char"), Kind.TEXT),
     "boolean": Kind.TRUTH,
     "time": Kind.CLOCK,
+}
+_MICROSECONDS = {
+    "date": f"try_multiply(CAST(unix_date({{}}) AS BIGINT), {DAY})",
+    "timestamp": "unix_micros({})",
+    "timestamp_ntz": "timestampdiff(MICROSECOND, TIMESTAMP_NTZ '1970-01-01 00:00:00', {})",
 }
 
 
@@ -86,17 +92,26 @@ class SparkReader(Reader):
 
     def load(self, columns: Mapping[str, tuple[str, Role]]) -> _SparkRows:
         """Read columns under new names. Values that are stored as text stay labels."""
-        values: dict[str, str] = {}
-        labels: dict[str, str] = {}
-        unit: dict[str, str] = {}
+        places = [f"n{at}" for at in range(len(self.names))]
+        stored, read = {}, {}
+        groups: dict[Role, list[str]] = {Role.VALUE: [], Role.KEY: [], Role.UNIT: []}
         for alias, (name, role) in columns.items():
-            is_value = role is Role.VALUE and self.declared(name) is not Kind.TEXT
-            (values if is_value else unit if role is Role.UNIT else labels)[alias] = name
-        frame = self._engine.columns(
-            self._frame, [*values.values()], [*labels.values()], *unit.values()
-        )
-        rows = _SparkRows(frame.toDF(*values, *labels, *unit))
-        return rows.select({a: f"nullif({a}, '')" if a in labels else a for a in columns})
+            at, kind = self.names.index(name), self.declared(name)
+            stored[alias], read[alias] = places[at], alias
+            if role is Role.TIME and kind is Kind.TIME:
+                count = _MICROSECONDS[self._frame.schema[at].dataType.typeName()]
+                stored[alias], read[alias] = (
+                    count.format(places[at]),
+                    f"TRY_CAST({alias} AS BIGINT)",
+                )
+            is_label = role is Role.TIME or (role is Role.VALUE and kind is Kind.TEXT)
+            groups[Role.KEY if is_label else role].append(alias)
+            if alias in groups[Role.KEY] and read[alias] == alias:
+                read[alias] = f"nullif({alias}, '')"
+        values, labels, unit = groups.values()
+        frame = _SparkRows(self._frame.toDF(*places)).select(stored).frame
+        frame = self._engine.columns(frame, values, labels, *unit)
+        return _SparkRows(frame.toDF(*values, *labels, *unit)).select(read)
 
     def derive(
         self, rows: Rows, columns: Mapping[str, Node | str], where: str | None, *, empty: bool

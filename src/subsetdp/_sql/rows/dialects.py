@@ -15,7 +15,6 @@ from subsetdp._sql.rows.operations import PATTERNS, STEPS
 from subsetdp._sql.tree import Node
 
 _SHORT = 300  # An operand that is longer than this is named, not written twice.
-_CONNECTIVES = {"and": " AND ", "or": " OR ", "join": " || "}
 _TYPES = {"NUMBER": "DOUBLE", "TRUTH": "BOOLEAN", "TEXT": "STRING", "TIME": "BIGINT"}
 
 
@@ -50,11 +49,9 @@ class Dialect:
         if op == "null":
             return f"CAST(NULL AS {_TYPES.get(term.detail, 'DOUBLE')})"
         args = [self.write(arg, columns) for arg in term.args]
-        if op in _CONNECTIVES:
-            return _balanced(_CONNECTIVES[op], args)
-        if op == "in":
-            return f"({args[0]} IN ({', '.join(args[1:])}))"
-        if op == "case":
+        if op in ("and", "or", "join"):
+            return self._balanced(op, args)
+        if op == "case" and op not in self.templates:
             pairs = zip(args[:-1:2], args[1::2], strict=True)
             return f"CASE {' '.join(f'WHEN {a} THEN {b}' for a, b in pairs)} ELSE {args[-1]} END"
         if op == "like":
@@ -70,6 +67,13 @@ class Dialect:
     def text(self, text: str) -> str:
         """Give the SQL of a text."""
         return self.text_form.format(text.encode().hex())
+
+    def _balanced(self, op: str, args: Sequence[str]) -> str:
+        """Combine any number of operands in a shallow tree."""
+        if len(args) == 1:
+            return args[0]
+        halves = args[: len(args) // 2], args[len(args) // 2 :]
+        return self.apply(op, *(self._balanced(op, half) for half in halves))
 
     def _pattern(self, pieces: Sequence[Sequence[str | None]]) -> str:
         first, *rest = (
@@ -88,18 +92,10 @@ class Dialect:
         }
         texts = {name: self.text(PATTERNS[name]) for name in PATTERNS if f"{{{name}}}" in template}
         operands = (long.get(at, arg) for at, arg in enumerate(args))
-        body = template.format(*operands, all=", ".join(args), **texts)
+        body = template.format(*operands, all=", ".join(args), rest=", ".join(args[1:]), **texts)
         for at, name in long.items():
             body = self.naming.format(value=args[at], name=name, body=body)
         return body
-
-
-def _balanced(connective: str, args: list[str]) -> str:
-    """Join any number of operands in a shallow tree."""
-    if len(args) == 1:
-        return args[0]
-    halves = args[: len(args) // 2], args[len(args) // 2 :]
-    return f"({connective.join(_balanced(connective, half) for half in halves)})"
 
 
 DUCKDB = Dialect(

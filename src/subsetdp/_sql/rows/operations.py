@@ -4,8 +4,8 @@ None can fail, in whichever order an engine evaluates it, and each takes time in
 operands' length. A number is a double, and so is a time of day, in microseconds. A date is a whole
 number of microseconds since 1970, within the years 1 to 9999.
 
-In a template, {0}, {1} and {2} are operands, {all} is a list of them, and any other name is one of
-`PATTERNS`.
+In a template, {0}, {1} and {2} are operands, {all} is a list of them, {rest} leaves out the first,
+and any other name is one of `PATTERNS`.
 """
 
 from subsetdp._data.labels import Spelling
@@ -53,15 +53,8 @@ STEPS = {
 """The operations that are several templates in a row."""
 
 _SHARED = {
-    **{op: f"({{0}} {op} {{1}})" for op in COMPARISONS},
     **{op: f"{op}({{all}})" for op in ("coalesce", "greatest", "least")},
-    "not": "(NOT {0})",
-    "missing": "({0} IS NULL)",
     # Numbers.
-    "add": "({0} + {1})",
-    "subtract": "({0} - {1})",
-    "multiply": "({0} * {1})",
-    "negate": "(- {0})",
     "power": "power({0}, {1})",
     "sqrt": "sqrt(CASE WHEN {0} >= 0 THEN {0} END)",
     "sign": "CAST(sign({0}) AS DOUBLE)",
@@ -111,7 +104,14 @@ _SHARED = {
     f"|| {_FIELD % (60_000_000, 60, 2)} || ':' || {_FIELD % (10**6, 60, 2)} || '.' "
     f"|| {_FIELD % (1, 10**6, 6)}, {{no_fraction}}, '')",
 }
+_OPERATORS = {"add": "+", "subtract": "-", "multiply": "*", "and": "and", "or": "or"}
+_OPERATORS |= {op: op for op in COMPARISONS}
 DUCKDB = _SHARED | {
+    **{op: f"({{0}} {sign} {{1}})" for op, sign in (_OPERATORS | {"join": "||"}).items()},
+    "not": "(NOT {0})",
+    "negate": "(- {0})",
+    "missing": "({0} IS NULL)",
+    "in": "({0} IN ({rest}))",
     "value": "CASE WHEN NOT isnan({0}) THEN {0} END",
     "divide": "({0} / CASE WHEN {1} <> 0 THEN {1} END)",
     "mod": "({0} % CASE WHEN {1} <> 0 THEN {1} END)",
@@ -134,6 +134,14 @@ DUCKDB = _SHARED | {
     "stamp": "make_timestamp({0})",
 }
 SPARK = _SHARED | {
+    # As calls. Spark's parser looks far ahead at each bracket and CASE, and keeps what it finds.
+    **{op: f"`{sign}`({{all}})" for op, sign in _OPERATORS.items()},
+    "<>": "`not`(`=`({all}))",
+    "not": "`not`({0})",
+    "negate": "negative({0})",
+    "missing": "isnull({0})",
+    "in": "`in`({all})",
+    "case": "`when`({all})",
     "value": "nanvl({0}, CAST(NULL AS DOUBLE))",
     "divide": "try_divide({0}, {1})",
     "mod": "try_mod({0}, {1})",
@@ -145,6 +153,7 @@ SPARK = _SHARED | {
     "lower": "lower(translate({0}, 'İΣ', 'i\u03c3'))",
     "upper": "array_join(transform(split(translate({0}, 'ß', 'ẞ'), ''), "
     "letter -> IF(length(upper(letter)) = 1, upper(letter), letter)), '')",
+    "join": "concat({all})",
     "trim": "TRIM(BOTH {1} FROM {0})",
     "ltrim": "TRIM(LEADING {1} FROM {0})",
     "rtrim": "TRIM(TRAILING {1} FROM {0})",
