@@ -1,10 +1,11 @@
-"""Measure the engines on lognormal Parquet files, and print Markdown tables.
+"""Time releases beside the plain queries that they stand for, and print a Markdown table.
 
-Seconds are CPU time for DuckDB, and elapsed time for Spark, which runs in another process.
+Each figure is the median of elapsed times, with the two queries run in turn. Memory is the peak of
+a process that runs only the release, without Spark's own.
 """
 
 import argparse
-import itertools
+import functools
 import multiprocessing
 import resource
 import statistics
@@ -12,103 +13,131 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 import subsetdp as sdp
 
-NORMAL = "sqrt(-2 * ln(1 - random())) * cos(2 * pi() * random())"
-SHAPES = {
-    "shuffled": f"exp(10 + {NORMAL})",
-    "sorted": "exp(10 + range / {rows})",
-    "ties": f"round(exp(3 + {NORMAL}))",
-}
-BOUNDED = {"bounds": (0, 1e9), "resolution": 1}
-RELEASES = {
-    "median": lambda path, **common: sdp.median(path, **common),
-    "mean": lambda path, **common: sdp.mean(path, **common),
-    "quartiles": lambda path, **common: sdp.quantiles(path, [0.25, 0.5, 0.75], **common),
-    "lp, p = 3": lambda path, **common: sdp.estimate(path, sdp.get_property("lp", p=3), **common),
-    "mean, algorithm3": lambda path, **common: sdp.mean(
-        path, method="algorithm3", **BOUNDED, **common
-    ),
-    "mean, algorithm4": lambda path, **common: sdp.mean(
-        path, method="algorithm4", **BOUNDED, **common
-    ),
-    "median, algorithm4": lambda path, **common: sdp.median(
-        path, method="algorithm4", **BOUNDED, **common
-    ),
-}
-ALL_ROWS = {"unit": "person", "max_rows": "auto"}
-GROUPED = {
-    "mean": ("mean", ALL_ROWS),
-    "count": ("count", ALL_ROWS),
-    "sum": ("sum", ALL_ROWS),
-    "median": ("median", ALL_ROWS),
-    "mean-of-means": ("mean", {"unit": "person"}),
-    "sum-of-sums": ("sum", {"unit": "person", "per_unit": "sum"}),
-    "capped-mean": ("mean", {"unit": "person", "max_groups": 2, "max_rows": 2}),
-    "mean-without-unit": ("mean", {}),
+LOGNORMAL = "exp(10 + sqrt(-2 * ln(1 - random())) * cos(2 * pi() * random()))"
+GROUPS = 30
+PLAIN = {
+    "count": "SELECT key, sum(n) FROM (SELECT key, count(*) AS n FROM t GROUP BY key, person)",
+    "sum": "SELECT key, sum(s) FROM (SELECT key, sum(x) AS s FROM t GROUP BY key, person)",
+    "mean": "SELECT key, sum(s) / sum(n) "
+    "FROM (SELECT key, sum(x) AS s, count(*) AS n FROM t GROUP BY key, person)",
 }
 
 
-def write(path, rows, shape="shuffled", persons=None, groups=None):
-    """Write a column of doubles, with a random person and key for each row if asked."""
+def connect(path):
+    """Give a plain DuckDB connection, on which the file is the table t."""
+    import duckdb
+
+    connection = duckdb.connect(config={"enable_external_file_cache": False})
+    connection.execute("SET enable_progress_bar = false")
+    connection.read_parquet(path).create_view("t")
+    return connection
+
+
+def write(path, rows, columns):
+    """Write lognormal doubles, with a random person for every four rows and a random key."""
     import duckdb
 
     duckdb.execute("SET enable_progress_bar = false")
-    duckdb.execute("SET threads = 1; SELECT setseed(0)").fetchall()
-    columns = f"{SHAPES[shape].format(rows=rows)} AS x"
-    if persons:
-        columns += f", floor(random() * {persons})::BIGINT AS person"
-        columns += f", floor(random() * {groups})::BIGINT AS key"
-    duckdb.sql(f"SELECT {columns} FROM range({rows})").write_parquet(path)
+    listed = {
+        "person": f"floor(random() * {rows // 4})::BIGINT",
+        "key": f"floor(random() * {GROUPS})::BIGINT",
+    }
+    named = ", ".join(f"{listed.get(name, LOGNORMAL)} AS {name}" for name in columns)
+    duckdb.sql(f"SELECT {named} FROM range({rows})").write_parquet(path)
 
 
-def instrument(engine):
-    """Give the engine's sessions, a clock, and a list that gains an entry with each query."""
-    if engine == "spark":
-        from subsetdp_bundled.engines.spark_frames import session
-        from subsetdp_bundled.engines.spark_store import SparkStore as Store
-    else:
-        from duckdb import connect as session
+def plain_query(query, path, options):
+    """Give what runs a query without privacy, in the engine that is being measured."""
+    if options.engine == "duckdb":
+        return lambda: connect(path).execute(query).fetchall()
+    from subsetdp_bundled.engines.spark_frames import session
 
-        from subsetdp_bundled.engines.duck_store import DuckStore as Store
-    queries, bind = [], "_query" if engine == "spark" else "_bound"
-    uncounted = getattr(Store, bind)
-    setattr(Store, bind, lambda *arguments: queries.append(1) or uncounted(*arguments))
-    return session, time.perf_counter if engine == "spark" else time.process_time, queries
+    options.session = session()  # It lasts as long as the process.
+    spark = options.session.__enter__()
+    spark.read.parquet(path).createOrReplaceTempView("t")
+    return lambda: spark.sql(query).collect()
 
 
-def peak():
-    """Give the most memory that this process has held, in MB."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+def by_person(statistic, data, options):
+    """Give what releases a statistic of all of each person's rows, by key."""
+    column = "x" if statistic in ("sum", "mean", "median") else None
+    settings = {"by": "key", "keys": range(GROUPS), "unit": "person", "max_rows": "auto"}
+    query = sdp.Query(statistic, column, epsilon=1, **settings)
+    return lambda: query.run(data, engine=options.engine)
 
 
-def measure(path, engine, name, repeats):
-    """Alternate a release with the engine's own avg(), and give medians and the peak memory."""
-    (session, clock, queries), rounds = instrument(engine), []
-    with session() as backend:
-        if engine == "duckdb":  # Or avg() would keep the file in this process's memory.
-            backend.execute("SET enable_external_file_cache = false")
-        for _ in range(repeats + 1):  # The first round loads the code and the file.
-            queries.clear()
-            start = clock()
-            if engine == "spark":
-                backend.read.parquet(path).selectExpr("avg(x)").collect()
-            else:
-                backend.read_parquet(path).avg("x").fetchall()
-            middle = clock()
-            RELEASES[name](path, column="x", epsilon=1, engine=engine)
-            rounds.append((len(queries), clock() - middle, middle - start))
-    return *map(statistics.median_high, zip(*rounds[1:], strict=True)), peak()
+def grouped(statistic, path, options):
+    """A statistic by key, and the two-level group-by."""
+    query = f"{PLAIN.get(statistic, PLAIN['mean'])} GROUP BY key"
+    return by_person(statistic, path, options), plain_query(query, path, options)
 
 
-def measure_grouped(path, engine, name, groups):
-    """Run a grouped release once, and give its queries, time and peak memory."""
-    (session, clock, queries), (statistic, options) = instrument(engine), GROUPED[name]
-    query = sdp.Query(statistic, "x", by="key", keys=range(groups), epsilon=1, **options)
-    with session():
-        start = clock()
-        query.run(path, engine=engine, seed=1)
-        return f"{len(queries)} | {clock() - start:.0f} | {peak():.0f}"
+def six_totals(path, options):
+    """Six sums by key, and one."""
+    six = {name: ("sum", name) for name in "xabcde"}
+    return by_person(six, path, options), by_person("sum", path, options)
+
+
+def column_mean(path, options):
+    """The mean of a file's column, and avg."""
+    release = functools.partial(sdp.mean, path, column="x", epsilon=1, engine=options.engine)
+    return release, plain_query("SELECT avg(x) FROM t", path, options)
+
+
+def frame_means(path, options):
+    """The means of 1,000 groups of a frame, and pandas' two-level group-by."""
+    import pandas as pd
+
+    frame = pd.read_parquet(path)
+    frame["key"] = np.random.default_rng(0).integers(0, 1000, len(frame))
+    settings = {"by": "key", "keys": range(1000), "unit": "person", "epsilon": 1}
+    return (
+        lambda: sdp.aggregate(frame, "mean", "x", **settings),
+        lambda: frame.groupby(["key", "person"]).x.mean().groupby("key").mean(),
+    )
+
+
+def array_mean(path, options):
+    """The mean of an array, and numpy.sort."""
+    values = connect(path).execute("FROM t").fetchnumpy()["x"]
+    return lambda: sdp.mean(values, epsilon=1), lambda: np.sort(values)
+
+
+def own_query(path, options):
+    """The caller's query, with and without privacy."""
+    query, settings = options.sql.read_text(), {"unit": options.unit, "engine": options.engine}
+    release = functools.partial(sdp.sql, query, path, epsilon=1, delta=1e-6, **settings)
+    return release, plain_query(query, path, options)
+
+
+TABLE = ("x", "person", "key")
+WORKS = {
+    **{name: (functools.partial(grouped, name), 2e7, TABLE) for name in (*PLAIN, "median")},
+    "six-totals": (six_totals, 2e7, (*TABLE, *"abcde")),
+    "column-mean": (column_mean, 1e8, ("x",)),
+    "frame-means": (frame_means, 1e6, TABLE),
+    "array-mean": (array_mean, 1e7, ("x",)),
+}
+
+
+def measure(work, path, options):
+    """Give the release's seconds, the plain query's, and the release's peak memory in MB."""
+
+    def seconds(run):
+        start = time.perf_counter()
+        run()
+        return time.perf_counter() - start
+
+    runs = work(path, options)
+    first = seconds(runs[0])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    rounds = [[first, seconds(runs[1])]]  # With repeats, this one only loads the code and the file.
+    rounds = [[*map(seconds, runs)] for _ in range(options.repeats)] or rounds
+    return *map(statistics.median, zip(*rounds, strict=True)), peak
 
 
 def apart(function, *arguments):
@@ -117,46 +146,37 @@ def apart(function, *arguments):
         return pool.apply(function, arguments)
 
 
-def columns(path, options):
-    """Print the table for single columns."""
-    print("| rows | release | queries | seconds | times `avg()` | peak MB |")
-    print("| --- | --- | --- | --- | --- | --- |")
-    for shape, rows in itertools.product(options.shapes, map(int, options.rows or [1e7, 1e8])):
-        apart(write, path, rows, shape)
-        for name in RELEASES if options.all else ("median", "mean"):
-            queries, seconds, scan, most = apart(
-                measure, path, options.engine, name, options.repeats
-            )
-            figures = f"{queries} | {seconds:.2f} | {seconds / scan:.1f} | {most:.0f}"
-            print(f"| {rows:,} {shape} | {name} | {figures} |", flush=True)
-
-
-def tables(path, options):
-    """Print the table for groups and persons."""
-    print("| rows | persons | groups | release | queries | seconds | peak MB |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
-    for sizes in itertools.product(options.rows or [2e7], options.persons, options.groups):
-        rows, persons, groups = map(int, sizes)
-        apart(write, path, rows, "shuffled", persons, groups)
-        for name in options.grouped or GROUPED:
-            figures = apart(measure_grouped, path, options.engine, name, groups)
-            print(f"| {rows:,} | {persons:,} | {groups:,} | {name} | {figures} |", flush=True)
+def report(name, work, path, options):
+    """Print one row."""
+    ours, plain, peak = apart(measure, work, path, options)
+    print(f"| {name} | {ours:.3g} | {plain:.3g} | {ours / plain:.2f} | {peak:.0f} |", flush=True)
 
 
 def main():
-    """Measure each release on each file."""
+    """Measure each work on a file that is made for it."""
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--works", choices=WORKS, nargs="+", default=list(WORKS))
     parser.add_argument("--engine", choices=["duckdb", "spark"], default="duckdb")
-    parser.add_argument("--rows", type=float, nargs="+")
-    parser.add_argument("--shapes", choices=SHAPES, nargs="+", default=["shuffled"])
-    parser.add_argument("--all", action="store_true", help="every method, not just the default two")
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--grouped", choices=GROUPED, nargs="*", help="these by key, or all")
-    parser.add_argument("--persons", type=float, nargs="+", default=[5e6, 100])
-    parser.add_argument("--groups", type=int, nargs="+", default=[30])
+    parser.add_argument("--rows", type=float, help="in place of each work's own")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument(
+        "--sql", type=Path, help="instead, time the query on t that this file holds"
+    )
+    parser.add_argument("--data", help="its Parquet file")
+    parser.add_argument("--unit", help="its column of persons")
     options = parser.parse_args()
+    print("| work | seconds | plain seconds | ratio | peak MB |\n| --- | --- | --- | --- | --- |")
+    if options.sql:
+        return report(options.sql.name, own_query, options.data, options)
     with tempfile.TemporaryDirectory() as folder:
-        (columns if options.grouped is None else tables)(str(Path(folder, "rows.parquet")), options)
+        for name in options.works:
+            work, rows, columns = WORKS[name]
+            rows = int(options.rows or rows)
+            path = Path(folder, f"{rows}-{len(columns)}.parquet")
+            if not path.exists():
+                apart(write, str(path), rows, columns)
+            report(f"{name}, {rows:,} rows", work, str(path), options)
+    return None
 
 
 if __name__ == "__main__":

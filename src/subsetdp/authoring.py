@@ -24,6 +24,8 @@ from subsetdp._parts.recipes import Method, Part, Statistic
 from subsetdp._parts.stages import REST, Context, Layout, Share, Transformation
 from subsetdp._parts.tables import EachGroup, PerGroup, TableMechanism
 from subsetdp._parts.transformations import Clip, Prune, Quantize
+from subsetdp.files.scan import group_locally
+from subsetdp.files.scratch import private_folder
 
 __all__ = [
     "REST",
@@ -70,5 +72,7 @@ __all__ = [
     "as_level",
     "exact",
     "from_ordinal",
+    "group_locally",
+    "private_folder",
     "to_ordinal",
 ]

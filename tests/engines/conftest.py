@@ -58,15 +58,31 @@ def store(engine):
 
 
 @pytest.fixture
-def set_whole(store, monkeypatch):
-    """Lower the number of rows that are fetched whole, so that a small table counts as large."""
-    return lambda rows: monkeypatch.setattr(store, "whole", rows)
+def set_whole(engine, store, monkeypatch):
+    """Lower the sizes that are held whole, so that a small table counts as large."""
+
+    def set_whole(rows):
+        if engine == "spark":
+            return monkeypatch.setattr(store, "whole", rows)
+        sizes = {
+            "files.scan._WHOLE_TABLE": rows,
+            "files.scan._PART": 4 * rows,
+            "files.scan._PAGE": 4,
+            "_data.arranging.BATCH": rows // 2,
+            "_data.sorting.RUN": rows,
+            "_data.shelf.ROOM": 8 * rows,
+        }
+        for name, size in sizes.items():
+            monkeypatch.setattr(f"subsetdp.{name}", size)
+        return None
+
+    return set_whole
 
 
 @pytest.fixture
 def passes(engine, store, monkeypatch):
     """How many rows each query has brought back."""
-    sizes, stream = [], store.stream
+    sizes, stream = [], getattr(store, "stream", None)
 
     def counted(fetch):
         def counted_fetch(*arguments):
@@ -81,7 +97,7 @@ def passes(engine, store, monkeypatch):
         sizes.append(len(rows))
         return iter(rows)
 
-    for name in ("fetch", "fetch_parts") if engine == "spark" else ("fetch",):
+    for name in ("fetch", "fetch_whole") if engine == "spark" else ("fetch",):
         monkeypatch.setattr(store, name, counted(getattr(store, name)))
-    monkeypatch.setattr(store, "stream", counted_stream)
+    monkeypatch.setattr(store, "stream", counted_stream, raising=False)
     return sizes

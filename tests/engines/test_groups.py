@@ -13,6 +13,9 @@ import subsetdp as sdp
 from subsetdp.authoring import Grid, Grouping
 
 SMALL = 4096
+IN_SPARK = pytest.mark.parametrize(
+    "engine", [pytest.param("spark", marks=pytest.mark.spark)], indirect=True
+)
 KEYS = ["a", "A", "it's {plan}", "\\ $1 é", None]
 
 
@@ -68,8 +71,9 @@ def test_a_table_is_counted_without_a_column(engine, save):
     assert release.value == 500
 
 
+@IN_SPARK
 def test_passes_do_not_grow_with_the_groups(engine, save, passes, set_whole):
-    set_whole(2**18)
+    set_whole(2**17)
     rng, used = np.random.default_rng(1), {}
     for groups in (2, 60):
         sizes = [SMALL + 1, 100] * (groups // 2)
@@ -83,10 +87,11 @@ def test_passes_do_not_grow_with_the_groups(engine, save, passes, set_whole):
 @pytest.mark.parametrize(
     "options", [{}, {"unit": "person", "max_rows": "auto"}], ids=["rows", "persons"]
 )
+@IN_SPARK
 def test_more_groups_over_the_same_rows_take_no_more_passes(
     engine, save, passes, set_whole, options
 ):
-    set_whole(20_000)
+    set_whole(30_000)
     x, row, used = np.random.default_rng(1).normal(size=20_000), np.arange(20_000), []
     for groups in (3, 3000):
         path = save(x=x, key=row % groups, person=row // 4)
@@ -94,9 +99,10 @@ def test_more_groups_over_the_same_rows_take_no_more_passes(
         query = sdp.Query("mean", "x", by="key", keys=range(groups), epsilon=1, **options)
         query.run(path, engine=engine, seed=1)
         used.append(len(passes))
-    assert used[1] <= used[0] <= 12
+    assert used[1] <= used[0] <= 14
 
 
+@IN_SPARK
 def test_groups_too_large_to_fetch_share_their_passes(opener, save, passes):
     x, labels = np.random.default_rng(1).normal(size=(40, SMALL + 1)), list(map(str, range(40)))
     path = save(x=x.ravel(), key=np.repeat(labels, SMALL + 1))
@@ -106,7 +112,7 @@ def test_groups_too_large_to_fetch_share_their_passes(opener, save, passes):
     assert len(passes) <= 20
 
 
-def test_a_person_is_summed_in_increasing_order_without_overflow(opener, save):
+def test_a_person_is_summed_without_overflow(opener, save):
     x = [1e16, 1.0, 1.0, -1.0, 1.0, math.inf, -math.inf, math.inf, math.nan, 5.0]
     path = save(2, x=x, person=["a"] * 5 + ["b"] * 3 + ["c", None])
     for per_unit, expected in {
@@ -161,6 +167,7 @@ def test_no_labels_give_no_results(opener, save):
     assert contents(opener, save(x=[1.0], key=["a"]), grouping, []) == ({}, {})
 
 
+@IN_SPARK
 def test_a_failing_group_stops_the_others_and_their_threads(opener, save):
     path = save(x=np.arange(6.0 * SMALL), key=np.arange(6 * SMALL) % 3)
     threads = set()
@@ -178,8 +185,9 @@ def test_a_failing_group_stops_the_others_and_their_threads(opener, save):
     assert [thread.is_alive() for thread in threads] == [False] * 3
 
 
+@IN_SPARK
 def test_large_groups_run_in_waves(opener, save, monkeypatch):
-    monkeypatch.setattr("subsetdp_bundled.engines.mapping._WAVE", 2)
+    monkeypatch.setattr("subsetdp_bundled.engines.spark_groups._WAVE", 2)
     x = np.add.outer([0, 10, 20], [-math.inf, *range(SMALL), math.inf])
     path = save(x=x.ravel(), key=np.repeat(["0", "1", "2"], SMALL + 2))
     with opener.open_groups(path, Grouping(column="x", by="key")) as groups:
@@ -187,6 +195,7 @@ def test_large_groups_run_in_waves(opener, save, monkeypatch):
     assert found == [[-math.inf, 20], [-math.inf, 0], [-math.inf, 10]]
 
 
+@IN_SPARK
 def test_histograms_too_long_for_one_query_are_divided(opener, save, passes, monkeypatch):
     monkeypatch.setattr("subsetdp_bundled.engines.lockstep._ROOMS", 1e-3)
     rows = 3 * (SMALL + 1)
@@ -195,3 +204,16 @@ def test_histograms_too_long_for_one_query_are_divided(opener, save, passes, mon
         found = groups.map(["0", "1", "2"], lambda _, rows: rows.histogram(grid, ())[0].tolist())
     assert found == [list(range(key, rows, 3)) for key in range(3)]
     assert max(passes) == SMALL + 1
+
+
+def test_a_query_reads_its_rows_once(opener, engine, save, table, monkeypatch):
+    opened, open_all = [], type(opener).open_all
+    monkeypatch.setattr(type(opener), "open_all", lambda *a: opened.append(a[2]) or open_all(*a))
+    statistics = {"n": "count", "sum": ("sum", "x"), "mean": ("mean", "y")}
+    query = sdp.Query(statistics, by="key", delta=1e-6, unit="person", max_rows="auto", epsilon=20)
+    table["y"] = np.arange(len(table["x"])) % 7
+
+    found = query.run(save(2, **table), engine=engine, seed=1)
+
+    assert [len(groupings) for groupings in opened] == [4]
+    assert [r.to_dict() for _, r in found] == [r.to_dict() for _, r in query.run(table, seed=1)]

@@ -84,49 +84,68 @@ def check(opener, save, table, options, ask=answers):
 
 
 @pytest.mark.parametrize("name", GROUPINGS)
-def test_an_awkward_table_gives_numpys_answers(opener, save, name):
+def test_an_awkward_table_gives_numpys_answers(opener, save, name, set_whole):
+    set_whole(2000)
     assert any(check(opener, save, awkward(), GROUPINGS[name])["totals"][2])
 
 
-def test_a_table_in_parts_with_too_many_persons_to_fetch(opener, save, monkeypatch, set_whole):
-    monkeypatch.setattr("subsetdp_bundled.engines.duck_store.PART", 1100)
+def test_a_table_in_parts_with_too_many_persons_to_fetch(opener, save, set_whole):
     set_whole(250)
     assert len(check(opener, save, awkward(), ALL_ROWS)["memberships"]) > 250
+
+
+def test_a_small_table_gives_numpys_answers(opener, save):
+    assert any(check(opener, save, awkward(), GROUPINGS["both caps"])["totals"][2])
 
 
 def test_an_empty_table_gives_numpys_answers(opener, save):
     assert check(opener, save, awkward(0), ALL_ROWS)["memberships"] == []
 
 
-def test_equal_hashes_go_to_the_lesser_label(opener, save, monkeypatch):
-    for module, name in {"subsetdp._data": "PRIME", "subsetdp_bundled.engines": "_PRIME"}.items():
-        monkeypatch.setattr(f"{module}.lottery.{name}", 7)
+@pytest.mark.parametrize("ids", [[-(2**63), -1, 2**63 - 1, 2**31 - 1, 0], [2**64 - 1, 2**63, 7]])
+def test_integer_ids_draw_as_their_text_does(opener, save, set_whole, ids):
+    set_whole(100)
+    persons = pa.array(ids * 40, pa.int64() if min(ids) < 0 else pa.uint64())
+    table, options = {"x": np.arange(len(persons)), "key": np.arange(len(persons)) % 7}, ALL_ROWS
 
     def kept(persons):
-        return [
-            each.map(KEYS, lambda _, r: listed(r)) for each in (persons, persons.select(most=2))
-        ]
+        return listed(persons.select(most=3).values())
 
-    assert all(check(opener, save, awkward(), GROUPINGS["both caps"], kept))
+    found = check(opener, save, {**table, "person": persons}, options, kept)
+
+    assert len(found) == 3 * len(ids)
+    assert found == check(
+        opener, save, {**table, "person": persons.cast(pa.string())}, options, kept
+    )
 
 
-def test_long_runs_are_added_one_by_one(opener, save):
+def test_a_cells_sum_is_exact_in_any_order(opener, save, set_whole):
+    set_whole(2000)
     rng = np.random.default_rng(1)
-    x = np.append(rng.normal(size=20_000) * 10 ** rng.uniform(-3, 8, 20_000), [0.1] * 5000)
-    table = {"x": x, "person": np.arange(len(x)) // 5000}
+    cells = [[1e300, 1, -1e300], [0.1] * 5000, [5e-324] * 3 + [1e-310], [1, 2**-53, 2**-200], [3]]
+    cells += [[1, 2**-53, -(2**-200)], [1e300, 1e-300, 1, -1, -1e300], [1e16, 1]]
+    cells += [
+        rng.normal(size=n) * 10 ** rng.uniform(-s, s, n) for n in (3, 400) for s in (1, 9, 200)
+    ]
+    x, person = np.concatenate(cells), np.repeat(range(len(cells)), list(map(len, cells)))
     options = {"by": None, "unit": "person", "per_unit": "sum"}
-    assert 500 not in check(opener, save, table, options, lambda persons: listed(persons.values()))
+
+    for order in (rng.permutation(len(x)), x.argsort()):
+        table = {"x": x[order], "person": person[order]}
+        sums = check(opener, save, table, options, lambda persons: listed(persons.values()))
+        assert sums == sorted(map(math.fsum, cells))
 
 
 def test_a_query_that_runs_out_of_memory_is_given_more(save, monkeypatch):
-    monkeypatch.setattr("subsetdp_bundled.engines.duck_store._MEGABYTES_A_THREAD", 1)
-    table = {"x": np.arange(300_000.0), "person": np.zeros(300_000, int)}
+    monkeypatch.setattr("subsetdp.files.scan._MEMORY", ("1MB", "500MB"))
+    table = {"x": np.arange(300_000.0), "person": list(map(str, np.arange(300_000) // 2))}
     options = {"by": None, "unit": "person"}
-    means = check(DuckDBEngine(), save, table, options, lambda persons: listed(persons.values()))
-    assert means == [149_999.5]
+    assert check(DuckDBEngine(), save, table, options, lambda p: p.values().count()) == 150_000
 
 
-def test_a_query_in_the_middle_of_a_map_does_not_disturb_it(opener, save):
+def test_a_query_in_the_middle_of_a_map_does_not_disturb_it(opener, save, set_whole):
+    set_whole(60_000)
+
     def ask(persons):
         return persons.map(["0", "1"], lambda _, r: (listed(r), persons.memberships().count()))
 

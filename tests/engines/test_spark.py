@@ -132,7 +132,7 @@ def test_a_session_that_forbids_normalizing_text_is_told_the_setting():
 import subsetdp as sdp
 from pyspark.sql import SparkSession
 from subsetdp_bundled.engines.spark_frames import session
-SparkSession.builder = SparkSession.builder.config("spark.sql.reflect.allowList", "java.lang.Math.*")
+SparkSession.builder = SparkSession.builder.config("spark.sql.reflect.allowList", "java.lang.*")
 with session() as spark:
     sdp.aggregate(spark.sql("SELECT 'a' AS k"), "count", by="k", keys=["a"], epsilon=1)
 """

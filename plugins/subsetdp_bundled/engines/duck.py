@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
-from subsetdp.authoring import Grouping, GroupingEngine, Groups, Rows
+from subsetdp.authoring import Grouping, GroupingEngine, Groups, Rows, group_locally
 from subsetdp.files import Table
 from subsetdp_bundled.engines.duck_store import DuckStore
-from subsetdp_bundled.engines.groups import grouped
 from subsetdp_bundled.engines.rows import StoredRows
-from subsetdp_bundled.engines.sources import FILES, Opened, Wanted, Watch, open_files
+from subsetdp_bundled.engines.sources import FILES, Wanted, Watch, open_files, position
 
 
 class DuckDBEngine(GroupingEngine):
@@ -26,17 +25,28 @@ class DuckDBEngine(GroupingEngine):
     def open(self, data: Any, column: str | None) -> Iterator[Rows]:
         """Open a column. It need not be named if a relation or an open table has only one."""
         wanted = Wanted.one(column, list(data.columns) if _has_columns(data) else ())
-        with _open(data, wanted) as opened:
-            store = DuckStore(opened.table.connection, opened.rows, Watch(opened.table).check)
+        with _open(data, wanted) as (table, names):
+            rows = table.relation.project(f"{position(table, names.columns[0])} AS x").sql_query()
+            store = DuckStore(table.connection, rows, Watch(table).check)
             yield StoredRows(store.ask, store.room)
 
     @contextlib.contextmanager
     def open_groups(self, data: Any, grouping: Grouping) -> Iterator[Groups]:
-        """Form the groups in a temporary file."""
-        with _open(data, Wanted.of(grouping)) as opened:
-            source = DuckStore(opened.table.connection, opened.rows, Watch(opened.table).check)
-            with grouped(source, grouping) as groups:
-                yield groups
+        """Open one grouping."""
+        with self.open_all(data, [grouping]) as [groups]:
+            yield groups
+
+    @contextlib.contextmanager
+    def open_all(self, data: Any, groupings: Sequence[Grouping]) -> Iterator[Sequence[Groups]]:
+        """Scan the rows once, into batches of whole persons."""
+        wanted = Wanted.of(groupings)
+        with _open(data, wanted) as (table, names), contextlib.ExitStack() as stack:
+            watch = Watch(table)
+            try:
+                tables = stack.enter_context(group_locally(table, wanted.renamed(groupings, names)))
+            finally:
+                watch.check()
+            yield tables
 
 
 def _is_relation(data: object) -> bool:
@@ -47,7 +57,7 @@ def _has_columns(data: object) -> bool:
     return isinstance(data, Table) or _is_relation(data)
 
 
-def _open(data: Any, wanted: Wanted) -> AbstractContextManager[Opened]:
+def _open(data: Any, wanted: Wanted) -> AbstractContextManager[tuple[Table, Wanted]]:
     if isinstance(data, FILES) or _is_relation(data):
         return open_files(data, wanted)
     raise TypeError(

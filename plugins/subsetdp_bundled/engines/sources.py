@@ -27,7 +27,7 @@ _TICK = 0.02  # Seconds. A file's times may be this stale, or 2 seconds where th
 class Wanted:
     """The names of the columns of values, keys and persons. Any may be absent."""
 
-    column: str | None
+    columns: tuple[str, ...]
     keys: tuple[str, ...] = ()
     unit: str | None = None
 
@@ -35,66 +35,77 @@ class Wanted:
     def one(cls, column: object, available: Sequence[str] = ()) -> Wanted:
         """Take the named column, or else the only one."""
         if column is None and len(available) == 1:
-            return cls(available[0])
+            return cls((available[0],))
         if column is None:
             raise ValueError("The data is a file or a table. Name one of its columns with column=.")
         if not isinstance(column, str):
             raise TypeError(f"column must be a name, not {type(column).__name__}.")
-        return cls(column)
+        return cls((column,))
 
     @classmethod
-    def of(cls, grouping: Grouping) -> Wanted:
-        """Take the columns of a grouping."""
-        keys = () if grouping.by is None else (grouping.by, *grouping.also_by)
-        return cls(grouping.column, keys, grouping.unit)
+    def of(cls, groupings: Sequence[Grouping]) -> Wanted:
+        """Take the columns of groupings that share their keys and persons."""
+        first = groupings[0]
+        columns = dict.fromkeys(each.column for each in groupings if each.column is not None)
+        return cls(
+            tuple(columns), () if first.by is None else (first.by, *first.also_by), first.unit
+        )
 
+    @property
+    def all(self) -> list[str]:
+        """The values, then the keys, then the persons."""
+        return [*self.columns, *self.keys, *(() if self.unit is None else (self.unit,))]
 
-@attrs.frozen
-class Opened:
-    """A table, and SQL on its connection for the columns that a `Store` has."""
+    @property
+    def plain(self) -> Wanted:
+        """Names for the same columns that any engine takes, and that differ in each role."""
+        columns = tuple(f"x{at}" for at in range(len(self.columns)))
+        keys = tuple(f"g{at}" for at in range(len(self.keys)))
+        return Wanted(columns, keys, None if self.unit is None else "u")
 
-    table: Table
-    rows: str
+    def renamed(self, groupings: Sequence[Grouping], names: Wanted) -> list[Grouping]:
+        """Give groupings of these columns, once they have other names."""
+        columns: dict[str | None, str] = dict(zip(self.columns, names.columns, strict=True))
+        by, also_by = next(iter(names.keys), None), names.keys[1:]
+        return [
+            attrs.evolve(
+                each, column=columns.get(each.column), by=by, also_by=also_by, unit=names.unit
+            )
+            for each in groupings
+        ]
 
 
 @contextlib.contextmanager
 def open_files(
     data: str | os.PathLike[str] | Table | DuckDBPyRelation, wanted: Wanted
-) -> Iterator[Opened]:
-    """Open a path or a relation, or use a table that the caller has opened and will close."""
+) -> Iterator[tuple[Table, Wanted]]:
+    """Open a path or a relation, or use the caller's table. Give the columns' names in it too."""
     if isinstance(data, Table):
         if _is_ready(data, wanted):
-            yield _opened(data, wanted)
+            yield data, wanted
             return
         data = data.relation
-    keys = {f"g{number}": name for number, name in enumerate(wanted.keys)}
-    names = {"x": wanted.column, **keys, "u": wanted.unit}
-    aliases = {alias: name for alias, name in names.items() if name is not None}
-    x, u = (alias if alias in aliases else None for alias in "xu")
-    with open_table(data, values=x or (), labels=keys, unit=u, aliases=aliases) as table:
-        yield _opened(table, Wanted(x, tuple(keys), u))
+    names = wanted.plain
+    aliases = dict(zip(names.all, wanted.all, strict=True))
+    with open_table(
+        data, values=names.columns, labels=names.keys, unit=names.unit, aliases=aliases
+    ) as table:
+        yield table, names
+
+
+def position(table: Table, name: str) -> str:
+    """Refer to a column in SQL without its name."""
+    return f"#{list(table.columns).index(name) + 1}"
 
 
 def _is_ready(table: Table, wanted: Wanted) -> bool:
     """Say whether each wanted column was read for the role that it now has."""
     kinds = dict(zip(table.columns, (kind.id for kind in table.relation.types), strict=False))
     return (
-        (wanted.column is None or kinds.get(wanted.column) == "double")
+        all(kinds.get(name) == "double" for name in wanted.columns)
         and all(kinds.get(key) == "varchar" for key in wanted.keys)
         and wanted.unit in (None, table.unit)
     )
-
-
-def _opened(table: Table, wanted: Wanted) -> Opened:
-    columns = {name: f"#{at}" for at, name in enumerate(table.columns, 1)}
-    x = "0::DOUBLE" if wanted.column is None else columns[wanted.column]
-    u = "''" if wanted.unit is None else f"coalesce({columns[wanted.unit]}, '')"
-    keys = [f"coalesce({columns[name]}, '')" for name in wanted.keys]
-    if len(keys) > 1:
-        keys = [rf"replace(replace({key}, '\', '\\'), '|', '\|')" for key in keys]
-    g = " || '|' || ".join(keys) or "''"
-    rows = f"SELECT {g} AS g, {u} AS u, {x} AS x FROM ({table.relation.sql_query()})"
-    return Opened(table, f"SELECT * FROM ({rows}) WHERE NOT isnan(x)")
 
 
 class Watch:

@@ -5,14 +5,15 @@ from __future__ import annotations
 import contextlib
 import importlib.util
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from subsetdp.authoring import Grouping, GroupingEngine, Groups, Rows
 from subsetdp.files import Table
-from subsetdp_bundled.engines.groups import grouped
 from subsetdp_bundled.engines.rows import StoredRows
 from subsetdp_bundled.engines.sources import FILES, Wanted, open_files
-from subsetdp_bundled.engines.store import Store
+
+if TYPE_CHECKING:
+    from subsetdp_bundled.engines.spark_store import SparkStore
 
 
 class SparkEngine(GroupingEngine):
@@ -30,14 +31,25 @@ class SparkEngine(GroupingEngine):
         """Open a column. It need not be named if a DataFrame or an open table has only one."""
         has_columns = self.accepts(data) or isinstance(data, Table)
         wanted = Wanted.one(column, list(data.columns) if has_columns else ())
-        with self._source(data, wanted) as source, source.pinned("SELECT g, x FROM {data}") as kept:
-            yield StoredRows(kept.ask, kept.room)
+        with self._pinned(data, wanted) as source:
+            store = source.of_column(wanted.plain, "x0")
+            yield StoredRows(store.ask, store.room)
 
     @contextlib.contextmanager
     def open_groups(self, data: Any, grouping: Grouping) -> Iterator[Groups]:
-        """Form the groups on the executors."""
-        with self._source(data, Wanted.of(grouping)) as source, grouped(source, grouping) as groups:
+        """Open one grouping."""
+        with self.open_all(data, [grouping]) as [groups]:
             yield groups
+
+    @contextlib.contextmanager
+    def open_all(self, data: Any, groupings: Sequence[Grouping]) -> Iterator[Sequence[Groups]]:
+        """Run the data once. Then fetch its rows if they are few, or leave them on the cluster."""
+        wanted = Wanted.of(groupings)
+        with self._pinned(data, wanted) as source:
+            from subsetdp_bundled.engines.spark_persons import grouped
+
+            with grouped(source, wanted.plain, wanted.renamed(groupings, wanted.plain)) as tables:
+                yield tables
 
     def columns(
         self, data: Any, values: Sequence[str], labels: Sequence[str], unit: str | None = None
@@ -48,7 +60,7 @@ class SparkEngine(GroupingEngine):
         return columns(data, values, labels, unit)
 
     @contextlib.contextmanager
-    def _source(self, data: Any, wanted: Wanted) -> Iterator[Store]:
+    def _pinned(self, data: Any, wanted: Wanted) -> Iterator[SparkStore]:
         if not (self.accepts(data) or isinstance(data, FILES)):
             raise TypeError(
                 f"The Spark engine takes a path or a pyspark DataFrame, not {type(data).__name__}. "
@@ -56,11 +68,17 @@ class SparkEngine(GroupingEngine):
             )
         if importlib.util.find_spec("pyspark") is None:
             raise ValueError("The Spark engine needs pyspark: pip install 'subsetdp[spark]'.")
-        from subsetdp_bundled.engines.spark_frames import read_files, select
+        from subsetdp_bundled.engines.spark_frames import read_files
         from subsetdp_bundled.engines.spark_store import SparkStore
 
-        if self.accepts(data):
-            yield SparkStore(select(data, wanted))
-        else:
-            with open_files(data, wanted) as opened, read_files(opened) as frame:
-                yield SparkStore(frame)
+        with contextlib.ExitStack() as stack:
+            if self.accepts(data):
+                frame = self.columns(data, wanted.columns, wanted.keys, wanted.unit)
+                frame = (
+                    frame.toDF(*wanted.plain.all) if wanted.all else frame.selectExpr("0 AS row")
+                )
+            else:
+                frame = stack.enter_context(
+                    read_files(*stack.enter_context(open_files(data, wanted)))
+                )
+            yield stack.enter_context(SparkStore(frame).pinned("SELECT * FROM {data}"))

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import os
-import tempfile
 from collections.abc import Iterator, Sequence
 
 from pyspark.errors import AnalysisException, PySparkRuntimeError
 from pyspark.sql import Column, DataFrame, SparkSession, types
 from pyspark.sql import functions as f
 
-from subsetdp_bundled.engines.sources import Opened, Wanted, Watch
-from subsetdp_bundled.engines.spark_labels import joined, label, person
+from subsetdp.authoring import private_folder
+from subsetdp.files import Table
+from subsetdp_bundled.engines.sources import Wanted, Watch, position
+from subsetdp_bundled.engines.spark_labels import label, person
 from subsetdp_bundled.engines.spark_store import guarded
 
 _ALLOW_LIST = "spark.sql.reflect.allowList"
@@ -30,8 +31,8 @@ def session() -> Iterator[SparkSession]:
     if running:
         yield running
         return
-    with tempfile.TemporaryDirectory(prefix="subsetdp-") as folder:
-        spark = _start(folder)
+    with private_folder() as folder:
+        spark = _start(str(folder))
         try:
             yield spark
         finally:
@@ -68,12 +69,15 @@ def _start(folder: str) -> SparkSession:
 
 
 @contextlib.contextmanager
-def read_files(opened: Opened) -> Iterator[DataFrame]:
-    """Hand Spark the rows as DuckDB reads them, so that a file has one reader."""
-    with session() as spark, tempfile.TemporaryDirectory(prefix="subsetdp-") as folder:
-        watch = Watch(opened.table)
+def read_files(table: Table, names: Wanted) -> Iterator[DataFrame]:
+    """Hand Spark the rows as DuckDB reads them, under plain names. So a file has one reader."""
+    read = [position(table, name) for name in names.all]
+    read[len(names.columns) :] = [f"coalesce({text}, '')" for text in read[len(names.columns) :]]
+    listed = ", ".join(map("{} AS {}".format, read, names.plain.all)) or "0 AS row"
+    with session() as spark, private_folder() as folder:
+        watch = Watch(table)
         with guarded():
-            opened.table.connection.sql(opened.rows).write_parquet(f"{folder}/rows.parquet")
+            table.relation.project(listed).write_parquet(f"{folder}/rows.parquet")
             frame = spark.read.parquet(f"file:{folder}")
         watch.check()
         yield frame
@@ -98,18 +102,6 @@ def columns(
             f"This session's {_ALLOW_LIST} forbids the call that puts text in one Unicode form. "
             "Add com.ibm.icu.text.Normalizer.compose to that setting, and restart Spark."
         ) from None
-
-
-def select(frame: DataFrame, wanted: Wanted) -> DataFrame:
-    """Give the columns that a `Store` has."""
-    values = [] if wanted.column is None else [wanted.column]
-    read = columns(frame, values, wanted.keys, wanted.unit)
-    found = map(f.col, read.columns)
-    x = next(found) if values else f.lit(0.0)
-    g, u = joined([next(found) for _ in wanted.keys]), next(found, f.lit(""))
-    return read.select(g.alias("g"), u.alias("u"), x.alias("x")).where(
-        "x IS NOT NULL AND NOT isnan(x)"
-    )
 
 
 def _find(frame: DataFrame, name: str) -> tuple[str, Column, types.DataType]:

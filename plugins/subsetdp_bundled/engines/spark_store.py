@@ -15,7 +15,9 @@ from pyspark.sql import functions as f
 from subsetdp.authoring import Floats
 from subsetdp_bundled.engines.answers import answer
 from subsetdp_bundled.engines.questions import Question
-from subsetdp_bundled.engines.store import JOINED, PART, Plan, Store, encode, failure, listing
+from subsetdp_bundled.engines.sources import Wanted
+from subsetdp_bundled.engines.spark_labels import joined
+from subsetdp_bundled.engines.store import JOINED, Plan, Store, encode, failure, listing
 
 
 @contextlib.contextmanager
@@ -31,9 +33,18 @@ class SparkStore(Store):
     """The rows of a DataFrame."""
 
     room = 2**18  # Rows come back as Python objects.
+    whole = 2**21
+    """So many values are fetched whole, which saves many passes."""
 
     def __init__(self, frame: DataFrame) -> None:
         self._frame = frame
+
+    def of_column(self, names: Wanted, column: str | None) -> SparkStore:
+        """Give the labels `g`, persons `u` and values `x` of the rows that have a value."""
+        g = joined([f.col(key) for key in names.keys])
+        u, x = f.col("u") if names.unit else f.lit(""), f.col(column) if column else f.lit(0.0)
+        rows = self._frame.select(g.alias("g"), u.alias("u"), x.alias("x"))
+        return SparkStore(rows.where("x IS NOT NULL AND NOT isnan(x)"))
 
     def fetch(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
         """Collect the result."""
@@ -42,7 +53,7 @@ class SparkStore(Store):
             columns = list(zip(*result.collect(), strict=True)) or [()] * len(result.columns)
         return _arrays(columns, result)
 
-    def fetch_parts(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
+    def fetch_whole(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
         """Collect each column as one list, which is far smaller in Python than its rows."""
         with guarded():
             result = self._query(query, plan)
@@ -57,14 +68,14 @@ class SparkStore(Store):
 
     def stream_groups(self, sizes: Mapping[str, int]) -> Iterator[tuple[str, Floats]]:
         """Make each group one row, in partitions that the driver can hold."""
-        labels, parts = list(sizes), sum(sizes.values()) // PART + 1
+        labels, parts = list(sizes), sum(sizes.values()) // self.whole + 1
         rows = f"SELECT /*+ REPARTITION({parts}, id) */ id, x {JOINED}"
         query = f"SELECT id, collect_list(x) FROM ({rows}) GROUP BY id"
         for number, values in self.stream(query, listing(labels)):
             yield labels[number], np.array(values)
 
     @contextlib.contextmanager
-    def pinned(self, query: str, plan: Plan = ()) -> Iterator[Store]:
+    def pinned(self, query: str, plan: Plan = ()) -> Iterator[SparkStore]:
         """Checkpoint on the executors. A lost block fails the job, where a cache would rerun it."""
         with guarded():
             # This level holds bytes. The default holds objects, and swamps the garbage collector.
@@ -88,21 +99,9 @@ class SparkStore(Store):
         """Round first, since a cast truncates."""
         return f"CAST(rint({double}) AS BIGINT)"
 
-    def quotient(self, dividend: str, divisor: str) -> str:
-        """Use div, since / gives a double."""
-        return f"(({dividend}) div ({divisor}))"
-
-    def hexadecimal(self, digits: str) -> str:
-        """Go through decimal text."""
-        return f"CAST(conv({digits}, 16, 10) AS BIGINT)"
-
     def total(self, integer: str) -> str:
         """Sum decimals, which gives 38 digits. A BIGINT sum would fail or wrap around."""
         return f"sum(CAST({integer} AS DECIMAL(28, 0)))"
-
-    def ordered_sum(self, double: str) -> str:
-        """Fold a sorted array."""
-        return f"aggregate(sort_array(collect_list({double})), 0D, (total, term) -> total + term)"
 
     def _query(self, query: str, plan: Plan) -> DataFrame:
         spark = self._frame.sparkSession

@@ -3,24 +3,19 @@
 from __future__ import annotations
 
 import abc
-import contextlib
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
-from subsetdp.authoring import Floats, Label
+from subsetdp.authoring import Label
 from subsetdp_bundled.engines.questions import Question
 
 Plan: TypeAlias = Sequence[Mapping[str, str | int | float | None]]
 """A small table of parameters: `g` is text, `id` and `parent` are integers, the rest doubles."""
 
 JOINED = "FROM {data} AS d JOIN {plan} AS p ON d.g = p.g"
-
-PART = 2**21
-"""About how many rows one process holds at once, where an engine cannot spill them to disk."""
 
 
 def encode(plan: Plan) -> tuple[str, dict[str, str]]:
@@ -57,9 +52,9 @@ def failure(engine: str, error: Exception) -> RuntimeError:
 
 
 class Store(abc.ABC):
-    """A fixed table `{data}` of labels `g`, persons' ids `u` and doubles `x`, none null or NaN.
+    """A fixed table `{data}` of labels `g` and doubles `x`, none null or NaN.
 
-    The missing label is the empty text. The table may be held in parts, with each person in one.
+    The missing label is the empty text.
 
     No query can fail on a row: arithmetic is in doubles, which overflow to infinity, a value is
     clamped before it is cast to an integer, and sums have more than 100 bits.
@@ -68,32 +63,9 @@ class Store(abc.ABC):
     room: int
     """The most rows to fetch in one selection."""
 
-    whole = PART
-    """A group or a column of at most so many values is fetched whole, which saves many passes."""
-
     @abc.abstractmethod
     def fetch(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
         """Run a query on the tables `{data}` and `{plan}`, and give its columns."""
-
-    @abc.abstractmethod
-    def fetch_parts(self, query: str, plan: Plan = ()) -> list[NDArray[Any]]:
-        """Run a query on each part, and give the results together: up to `whole` rows."""
-
-    @abc.abstractmethod
-    def stream(self, query: str, plan: Plan = ()) -> Iterator[Sequence[Any]]:
-        """Run a query, and give its rows without holding them all."""
-
-    @abc.abstractmethod
-    def stream_groups(self, sizes: Mapping[str, int]) -> Iterator[tuple[str, Floats]]:
-        """Give the values of some groups, whose sizes are known, a group at a time in one query."""
-
-    @abc.abstractmethod
-    def pinned(self, query: str, plan: Plan = ()) -> AbstractContextManager[Store]:
-        """Run a query once on each part, and keep the results as another store."""
-
-    def in_parts(self) -> AbstractContextManager[Store]:
-        """Divide the persons among parts, if the engine needs that to bound its memory."""
-        return contextlib.nullcontext(self)
 
     @abc.abstractmethod
     def ask(self, question: Question) -> Any:
@@ -108,17 +80,5 @@ class Store(abc.ABC):
         """Give SQL that rounds likewise to a BIGINT, for a double of at most 2**46."""
 
     @abc.abstractmethod
-    def quotient(self, dividend: str, divisor: str) -> str:
-        """Give SQL that divides BIGINTs, and rounds towards zero."""
-
-    @abc.abstractmethod
-    def hexadecimal(self, digits: str) -> str:
-        """Give SQL that reads 15 hexadecimal digits as a BIGINT."""
-
-    @abc.abstractmethod
     def total(self, integer: str) -> str:
         """Give SQL for a sum that cannot overflow."""
-
-    @abc.abstractmethod
-    def ordered_sum(self, double: str) -> str:
-        """Give SQL that adds doubles one by one, in increasing order."""

@@ -1,9 +1,10 @@
-"""NumPy's answers about groups and persons."""
+"""NumPy's answers about groups and persons, a batch at a time."""
 
 from __future__ import annotations
 
+import bisect
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Literal, TypeVar
 
 import attrs
@@ -11,40 +12,56 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subsetdp._arguments import LIMIT
-from subsetdp._data import lottery
+from subsetdp._data.batch import Batch
 from subsetdp._data.grid import Floats, Integers
 from subsetdp._data.groups import Label
+from subsetdp._data.lottery import Lottery
 from subsetdp._data.persons import Persons, Terms
-from subsetdp._data.rows import Rows, SortedRows
-from subsetdp._data.runs import Runs
+from subsetdp._data.rows import Rows
+from subsetdp._data.shelf import Kept, Shelf
+from subsetdp._data.sorting import sorted_together
+from subsetdp._data.threads import in_threads
 
 _T = TypeVar("_T")
+
+_DEALT = 16  # Batches whose values are put in order of group together.
 
 
 @attrs.frozen(slots=False, repr=False, eq=False)
 class ArrayPersons(Persons):
-    """Values with their groups and persons, in order of person, then group, then value.
+    """Every answer is a sum over batches of whole persons, so the batches do not affect it.
 
-    A cell is one person's values in one group. Without `persons`, each value is its own person's.
+    Args:
+        batches: The persons.
+        labels: The label of each group's code, in the order of their text.
+        lottery: The one that chose what the batches hold.
+        shelf: Holds them, and all that is derived from them.
     """
 
-    in_memory = True
+    _batches: Sequence[Batch]
+    _labels: Sequence[Label]
+    _lottery: Lottery
+    _shelf: Shelf
+    _memo: dict[object, Any] = attrs.field(init=False, factory=dict)
 
-    _values: Floats
-    _groups: Integers
-    _labels: list[Label]
-    _persons: Integers | None
-    _ids: Callable[[Integers], Integers] | None
-    _salt: int
+    @property
+    def in_memory(self) -> bool:  # type: ignore[override]
+        """Whether the caller's data was."""
+        return not self._shelf.spills
 
     def sizes(self, least: int) -> Iterable[tuple[Label, int]]:
         """Count the cells."""
-        sizes = np.bincount(self._cell_groups, minlength=len(self._labels))
-        return ((self._labels[g], int(sizes[g])) for g in np.flatnonzero(sizes >= least))
+        return self._by_group(lambda _: 1, least)
 
     def map(self, labels: Sequence[Label], work: Callable[[Label, Rows], _T]) -> list[_T]:
         """Run the groups one after another."""
-        return [work(label, self._rows.get(label, SortedRows(np.zeros(0)))) for label in labels]
+        if (key := ("dealt", *labels)) not in self._memo:
+            self._memo[key] = self._dealt(labels)
+        runs = self._memo[key]
+        return [
+            work(label, sorted_together((x[e[at] : e[at + 1]] for x, e in runs), self._shelf))
+            for at, label in enumerate(labels)
+        ]
 
     def select(
         self,
@@ -52,31 +69,44 @@ class ArrayPersons(Persons):
         bounds: tuple[float, float] | None = None,
         most: int | None = None,
     ) -> ArrayPersons:
-        """Filter the arrays."""
-        table = self
-        if labels is not None:
-            table = table.taking((self._places(labels) >= 0)[self._groups])
-        if bounds is not None:
-            table = attrs.evolve(table, values=table._values.clip(*bounds) + 0.0)
-        if most is None or table._persons is None:
-            return table
-        return table._keeping(Runs(table._persons), most, table._salt + 1)
+        """Filter each batch."""
+        wanted = None if labels is None else self._places(labels) < len(labels)
+        lottery = self._lottery.shifted(most is not None)
+
+        def selected(old: Batch) -> Batch:
+            batch = old if wanted is None or wanted.all() else old.in_groups(wanted)
+            if bounds is not None:
+                batch = attrs.evolve(batch, values=batch.numbers().clip(*bounds) + 0.0)
+            batch = batch if most is None else batch.with_values(most, lottery)
+            return batch.on(self._shelf, {id(a): a for a in attrs.astuple(old, recurse=False)})
+
+        batches = [batch for batch in in_threads(selected, self._batches) if len(batch.groups)]
+        return attrs.evolve(self, batches=batches, lottery=lottery)
 
     def values(self) -> Rows:
         """Sort them."""
-        return SortedRows(np.sort(self._values))
+        return self._sorted(Batch.numbers, self._batches)
 
     def norms(
         self, labels: Sequence[Label], terms: Terms, norm: Literal["l1", "l2", "signed"]
     ) -> Rows:
         """Reduce each person's cells."""
-        entries, _, owners = self._terms(labels, terms)
-        top = owners.reduce(np.maximum, abs(entries))
-        with np.errstate(all="ignore"):
-            parts = (entries / owners.spread(np.where(top > 0, top, 1)) * 2**22).astype(np.int64)
-            measured = parts * parts if norm == "l2" else abs(parts) if norm == "l1" else parts
-            total = owners.reduce(np.add, measured).astype(np.float64)
-            return SortedRows(np.sort(top * ((np.sqrt(total) if norm == "l2" else total) / 2**22)))
+        table, terms_of = self._terms(labels, terms)
+
+        def sizes(at: int) -> Floats:
+            entries, persons = terms_of(at)[0], table._batches[at].persons()
+            if persons.count == len(entries):
+                return entries + 0.0 if norm == "signed" else abs(entries)
+            top = persons.greatest(abs(entries))
+            entries /= persons.spread(np.where(top > 0, top, 1))
+            entries *= 2**22
+            parts = entries.astype(np.int64)
+            if norm != "signed":
+                parts = parts * parts if norm == "l2" else abs(parts)
+            total = persons.totals(parts).astype(np.float64)
+            return top * ((np.sqrt(total) if norm == "l2" else total) / 2**22)
+
+        return self._sorted(sizes, range(len(table._batches)))
 
     def totals(
         self,
@@ -87,121 +117,122 @@ class ArrayPersons(Persons):
         norm: Literal["l1", "l2"],
     ) -> list[int]:
         """Shrink in integers, and add them exactly."""
-        entries, places, owners = self._terms(labels, terms)
-        with np.errstate(all="ignore"):
-            steps = np.rint((entries / step).clip(-(2**37), 2**37)).astype(np.int64)
-        sizes = owners.reduce(np.add, abs(steps))
-        if norm == "l2":
-            squares = owners.reduce(np.add, ((abs(steps) + (2**14 - 1)) >> 14) ** 2)
-            sizes = np.minimum(sizes, (np.sqrt(squares).astype(np.int64) + 2) << 14)
-        shrunk = np.sign(steps) * (abs(steps) * cap // owners.spread(np.maximum(sizes, cap)))
-        totals = np.zeros(len(labels), np.int64)
-        np.add.at(totals, places, shrunk)
-        return list(totals.tolist())
+        table, terms_of = self._terms(labels, terms)
+
+        def shrunk(at: int) -> Integers:
+            (entries, places), persons = terms_of(at), table._batches[at].persons()
+            entries /= step
+            steps = np.rint(entries.clip(-(2**37), 2**37, out=entries), out=entries).astype(
+                np.int64
+            )
+            lengths = abs(steps)
+            sizes = persons.totals(lengths)
+            if norm == "l2":
+                squares = persons.totals(((lengths + (2**14 - 1)) >> 14) ** 2)
+                sizes = np.minimum(sizes, (np.sqrt(squares).astype(np.int64) + 2) << 14)
+            heavy, cells = persons.some(over := np.flatnonzero(sizes > cap))
+            kept = lengths[cells] * cap // heavy.spread(sizes[over])
+            entries[cells] = np.sign(steps[cells]) * kept
+            # These doubles are whole, and a batch's add up to far less than 2**53.
+            return np.bincount(places, entries, len(labels)).astype(np.int64)
+
+        each = in_threads(shrunk, range(len(table._batches)))
+        return list(sum(each, np.zeros(len(labels), np.int64)).tolist())
 
     def weights(self, norm: Literal["l1", "l2"]) -> Iterable[tuple[Label, int]]:
         """Share each person among their cells."""
-        counts = self._owners.sizes
-        each = (2**20 / (counts if norm == "l1" else np.sqrt(counts))).astype(np.int64)
-        totals = np.zeros(len(self._labels), np.int64)
-        np.add.at(totals, self._cell_groups, self._owners.spread(each))
-        return ((self._labels[g], int(totals[g])) for g in np.flatnonzero(totals > 2**20))
+
+        def shares(batch: Batch) -> Integers:
+            counts = (persons := batch.persons()).sizes
+            each = 2**20 / (counts if norm == "l1" else np.sqrt(counts))
+            return persons.spread(each.astype(np.int64))
+
+        return self._by_group(shares, 2**20 + 1)
 
     def memberships(self) -> Rows:
         """Count each person's cells."""
-        return SortedRows(np.sort(self._owners.sizes).astype(np.float64))
+        return self._sorted(lambda batch: batch.persons().sizes.astype(np.float64), self._batches)
 
-    def taking(self, rows: NDArray[Any]) -> ArrayPersons:
-        """Keep the marked rows, or those at these positions."""
-        if rows.dtype == bool and rows.all():
-            return self
-        persons = None if self._persons is None else self._persons[rows]
-        return attrs.evolve(
-            self, values=self._values[rows], groups=self._groups[rows], persons=persons
+    def _sorted(self, work: Callable[[_T], Floats], items: Sequence[_T]) -> Rows:
+        return sorted_together(in_threads(work, items), self._shelf)
+
+    def _by_group(
+        self, shares: Callable[[Batch], Integers | int], least: int
+    ) -> Iterator[tuple[Label, int]]:
+        totals = np.zeros(len(self._labels), np.int64)
+        for batch, each in zip(self._batches, in_threads(shares, self._batches), strict=True):
+            np.add.at(totals, np.asarray(batch.groups, np.int64), each)
+        codes = np.flatnonzero(totals >= max(least, 1))
+        return ((self._labels[int(code)], int(totals[code])) for code in codes)
+
+    def _dealt(self, labels: Sequence[Label]) -> list[tuple[Kept, Integers]]:
+        """Give runs of values in the order of these labels, with where each group starts."""
+        places = self._places(labels).astype(np.min_scalar_type(len(labels)))  # For a radix sort.
+
+        def deal(start: int) -> tuple[Kept, Integers]:
+            batches = self._batches[start : start + _DEALT]
+            where = np.concatenate([b.cells().spread(places.take(b.groups)) for b in batches])
+            values = np.concatenate([batch.numbers() for batch in batches])
+            ends = np.bincount(where, minlength=len(labels)).cumsum()
+            return self._shelf.keep(values.take(where.argsort(kind="stable"))), np.append(0, ends)
+
+        return list(in_threads(deal, range(0, len(self._batches), _DEALT)))
+
+    def _terms(
+        self, labels: Sequence[Label], terms: Terms
+    ) -> tuple[ArrayPersons, Callable[[int], tuple[Floats, Integers]]]:
+        """Give these groups alone, and what makes each batch's terms and their groups' places."""
+        places, table = self._places(labels), self
+        if (places[self._present] == len(labels)).any():
+            if (key := ("selected", *labels)) not in self._memo:
+                self._memo[key] = self.select(labels)
+            table = self._memo[key]
+        means = table._means if terms.kind == "sum" else None
+        centres, scales = (
+            x if x is None else np.array(x, float) for x in (terms.centres, terms.scales)
         )
 
-    def ordered(self) -> ArrayPersons:
-        """Sort each cell's values."""
-        if not self._values.any():
-            return self
-        return attrs.evolve(self, values=self._values[self._cells.sorting(self._values)])
+        def terms_of(at: int) -> tuple[Floats, Integers]:
+            batch = table._batches[at]
+            where = places.take(batch.groups)
+            if means is None:
+                return batch.cells().sizes.astype(np.float64), where
+            gaps = np.asarray(means[at]).clip(-LIMIT, LIMIT)
+            if centres is not None:
+                gaps -= centres.take(where)
+            if scales is not None:
+                gaps /= scales.take(where)
+            if batch.counts is not None:
+                gaps *= np.asarray(batch.counts)
+            return gaps.clip(-LIMIT, LIMIT, out=gaps), where
 
-    def with_groups(self, most: int) -> ArrayPersons:
-        """Keep at most so many of each person's cells."""
-        if self._owners.sizes.max(initial=0) <= most:
-            return self
-        return self.taking(self._cells.spread(self._owners.least(most, self._hashes(self._salt))))
+        return table, terms_of
 
-    def with_rows(self, most: int) -> ArrayPersons:
-        """Keep at most so many of each cell's values."""
-        return self._keeping(self._cells, most, self._salt)
-
-    def reduced(self, how: Literal["mean", "sum"]) -> ArrayPersons:
-        """Turn each cell into one value."""
-        with np.errstate(under="ignore"):
-            values = self._sums / self._cells.sizes if how == "mean" else self._sums
-        return attrs.evolve(self.taking(self._cells.starts), values=values + 0.0)
-
-    def _keeping(self, runs: Runs, most: int, salt: int) -> ArrayPersons:
-        if runs.sizes.max(initial=0) <= most:
-            return self
-        cells = self._cells
-        priority = lottery.absorb(cells.spread(self._hashes(salt)), cells.places() + 1)
-        return self.taking(runs.least(most, priority))
-
-    def _hashes(self, salt: int) -> Integers:
-        """Hash each cell. Persons with a single value lose nothing, so their ids are not read."""
-        assert self._persons is not None
-        assert self._ids is not None
-        persons = Runs(self._persons)
-        numbers, several = np.zeros(len(persons.sizes), np.int64), persons.sizes > 1
-        numbers[several] = self._ids(self._persons[persons.starts[several]])
-        states = self._owners.spread(lottery.absorb(salt % lottery.PRIME, numbers))
-        return lottery.absorb(states, lottery.numbers(self._labels)[self._cell_groups])
-
-    def _terms(self, labels: Sequence[Label], terms: Terms) -> tuple[Floats, Integers, Runs]:
-        """Give the term of each cell in these groups, its group's place, and whose it is."""
-        places = self._places(labels)[self._cell_groups]
-        if (places < 0).any():
-            return self.select(labels)._terms(labels, terms)
-        if terms.kind != "sum":
-            return np.ones(len(places)) * self._cells.sizes, places, self._owners
-        with np.errstate(all="ignore"):
-            gaps = (self._sums / self._cells.sizes).clip(-LIMIT, LIMIT)
-            if terms.centres is not None:
-                gaps -= np.asarray(terms.centres)[places]
-            if terms.scales is not None:
-                gaps /= np.asarray(terms.scales)[places]
-            return (self._cells.sizes * gaps).clip(-LIMIT, LIMIT), places, self._owners
-
-    def _places(self, labels: Sequence[Label]) -> Integers:
-        place = {label: number for number, label in enumerate(labels)}
-        return np.array([place.get(label, -1) for label in self._labels], np.int64)
+    def _places(self, labels: Sequence[Label]) -> NDArray[Any]:
+        """Give each code's place among these labels, or their number if it has none."""
+        if (key := ("places", *labels)) not in self._memo:
+            places = np.full(len(self._labels), len(labels))
+            for place, label in sorted(enumerate(labels), key=lambda pair: pair[1] or ""):
+                code = bisect.bisect_left(self._labels, label or "", key=lambda text: text or "")
+                if code < len(places) and self._labels[code] == label:
+                    places[code] = place
+            self._memo[key] = places
+        return np.asarray(self._memo[key])
 
     @functools.cached_property
-    def _cells(self) -> Runs:
-        if self._persons is None:
-            return Runs(np.arange(len(self._values)))
-        return Runs(self._persons, self._groups)
+    def _present(self) -> NDArray[np.bool_]:
+        present = np.zeros(len(self._labels), bool)
+        for batch in self._batches:
+            if present.all():
+                break
+            present[np.asarray(batch.groups)] = True
+        return present
 
     @functools.cached_property
-    def _cell_groups(self) -> Integers:
-        return self._groups if self._persons is None else self._groups[self._cells.starts]
+    def _means(self) -> list[Kept]:
+        def means(batch: Batch) -> Kept:
+            if batch.counts is None and batch.values is not None:
+                return batch.values
+            return self._shelf.keep(batch.means())
 
-    @functools.cached_property
-    def _owners(self) -> Runs:
-        return self._cells if self._persons is None else Runs(self._persons[self._cells.starts])
-
-    @functools.cached_property
-    def _sums(self) -> Floats:
-        return self._cells.add_in_order(self._values.clip(-LIMIT, LIMIT))
-
-    @functools.cached_property
-    def _rows(self) -> dict[Label, Rows]:
-        small = self._groups.astype(np.min_scalar_type(len(self._labels)))  # For a radix sort.
-        values, sizes = self._values[small.argsort(kind="stable")], np.bincount(self._groups)
-        stops = sizes.cumsum()
-        return {
-            self._labels[g]: SortedRows(np.sort(values[stops[g] - sizes[g] : stops[g]]))
-            for g in np.flatnonzero(sizes)
-        }
+        return list(in_threads(means, self._batches))

@@ -39,6 +39,16 @@ def numbered(items: Sequence[_H]) -> tuple[Integers, list[_H]]:
     return np.cumsum(rows == np.arange(len(items)))[rows] - 1, list(first)
 
 
+def renumbered(numbers: Any) -> tuple[Any, Integers]:
+    """Give the distinct integers, and each row's place among them. Dense ones need no sorting."""
+    if len(numbers) and numbers.min() >= 0 and numbers.max() < 4 * len(numbers):
+        numbers = numbers.astype(np.int64, copy=False)
+        seen = np.bincount(numbers) > 0
+        return np.flatnonzero(seen), numbers if seen.all() else (seen.cumsum() - 1).take(numbers)
+    distinct, places = np.unique(numbers, return_inverse=True)
+    return distinct, places
+
+
 def _python(cells: list[Any]) -> _Labelled:
     kinds = {kind for kind in set(map(type, cells)) if kind.__name__ not in MISSING_TYPES}
     if kinds <= {str, int} or kinds <= {str, float}:
@@ -61,9 +71,10 @@ def _numpy(array: np.ndarray[Any, Any], *, zoned: bool = False) -> _Labelled:
     if array.dtype.kind == "M":
         ticks, codes = np.unique(array.astype(np.int64), return_inverse=True)
         return codes, [moment_label(moment, zoned=zoned) for moment in ticks.astype(array.dtype)]
-    distinct, codes = np.unique(array, return_inverse=True)
     if array.dtype.kind in "iu":
+        distinct, codes = renumbered(array)
         return codes, list(map(str, distinct.tolist()))
+    distinct, codes = np.unique(array, return_inverse=True)
     return codes, _labels(distinct)
 
 
@@ -85,6 +96,8 @@ def _pandas(array: Any) -> _Labelled:
         return _numpy((array.tz_convert(None) if zoned else array).to_numpy(), zoned=zoned)
     if dtype.kind in "biuf":
         present = ~array.isna()
+        if dtype.kind in "iu" and present.all():
+            return _numpy(array.to_numpy(dtype.numpy_dtype))
         cells = array[present].to_numpy(
             dtype.numpy_dtype if hasattr(dtype, "numpy_dtype") else None
         )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Iterable, Sequence
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Literal, TypeAlias, TypeVar
 
@@ -33,12 +34,14 @@ class Grouping:
     2. Without a `unit`, stop: each row is a person.
     3. Keep at most `max_groups` of each person's groups.
     4. Reduce each person's rows in each group as `per_unit` says. For a sum or a mean, clamp them
-       to [-1e300, 1e300] and add them one by one in increasing order, in doubles.
+       to [-1e300, 1e300], add them exactly, and round the total to the nearest double. An engine
+       may instead add them one by one in increasing order. No other order is private.
 
     Privacy rests on what is kept of a person depending on that person's rows and `salt` alone,
-    and on its staying the same for as long as the groups are open. The bundled engines
-    all keep the groups with the least hash of (salt, person, label), and the rows with the least
-    hash of (salt, person, label, rank among the person's rows there). A cap of 2**31 - 1 is none.
+    and on its staying the same for as long as the groups are open. The bundled engines all take
+    a systematic sample: they put a person's groups in order of label, or their rows in order of
+    value, and keep evenly spaced ones from a start that a hash of the salt and the person gives.
+    A cap of 2**31 - 1 is none.
 
     Attributes:
         column: The values. If None, every row has the value 0.
@@ -92,3 +95,12 @@ class GroupingEngine(Engine):
 
         No error may depend on how many rows, persons or groups there are.
         """
+
+    @contextlib.contextmanager
+    def open_all(self, data: Any, groupings: Sequence[Grouping]) -> Iterator[Sequence[Groups]]:
+        """Open all of a query's groupings. Override this to read the data only once.
+
+        They share their keys, labels, unit and salt.
+        """
+        with contextlib.ExitStack() as stack:
+            yield [stack.enter_context(self.open_groups(data, each)) for each in groupings]

@@ -49,7 +49,8 @@ class Persons(Groups):
     ) -> Persons:
         """Keep these groups, clamp the values, then keep at most `most` of each person's in all.
 
-        They are chosen as `Grouping` chooses rows, with the salt plus 1, and then by label.
+        They are chosen as `Grouping` chooses rows, in order of label and then of value, with
+        a salt that no earlier choice had.
         """
 
     @abc.abstractmethod

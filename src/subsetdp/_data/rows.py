@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from subsetdp._data.grid import Floats, Grid, Integers
+from subsetdp._data.threads import in_threads
 
-_CHUNK = 2**15  # Fits in the processor's cache, and its sum fits in 64 bits.
+_CHUNK = 2**16  # Fits in the processor's cache, and its sum fits in 64 bits.
+_STRETCH = 2**20  # For one thread.
 
 
 class Rows(abc.ABC):
@@ -77,10 +79,8 @@ def unrounded(value: float, roundings: Sequence[Grid]) -> float:
 class SortedRows(Rows):
     """Rows held as one sorted array without NaN."""
 
-    in_memory = True
-
-    def __init__(self, values: Floats) -> None:
-        self._values = values
+    def __init__(self, values: Floats, *, in_memory: bool = True) -> None:
+        self._values, self.in_memory = values, in_memory
 
     def count(self) -> int:
         """Return the array's length."""
@@ -99,7 +99,10 @@ class SortedRows(Rows):
         totals = []
         for grid in grids:
             start, stop = self._inside(grid, roundings)
-            inner = sum(int(chunk.sum()) for chunk in self._indices(start, stop, grid, roundings))
+            stretches = [
+                (at, min(at + _STRETCH, stop), grid) for at in range(start, stop, _STRETCH)
+            ]
+            inner = sum(in_threads(lambda each: self._sum(*each, roundings), stretches))
             totals.append(start * grid.first + inner + (self.count() - stop) * grid.last)
         return totals
 
@@ -115,6 +118,9 @@ class SortedRows(Rows):
             previous, start = int(chunk[-1]), start + len(chunk)
         counts = np.diff(np.concatenate([*starts, [stop, self.count()]]))
         return np.concatenate([*indices, [grid.last]])[counts > 0], counts[counts > 0]
+
+    def _sum(self, start: int, stop: int, grid: Grid, roundings: Sequence[Grid]) -> int:
+        return sum(int(chunk.sum()) for chunk in self._indices(start, stop, grid, roundings))
 
     def _inside(self, grid: Grid, roundings: Sequence[Grid]) -> tuple[int, int]:
         """Find the positions of the rows whose index is neither the first nor the last."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from subsetdp._data.grid import Floats
 from subsetdp._data.rows import SortedRows
+from subsetdp._data.sorting import sort
 
 MISSING_TYPES = {"NoneType", "NAType", "NaTType", "MaskedConstant"}
 DURATION_ADVICE = (
@@ -25,7 +26,7 @@ _DURATIONS = f"The data must be real numbers, not durations. {DURATION_ADVICE}"
 
 def sorted_rows(data: object) -> SortedRows:
     """Sort a copy of a column, without its missing values."""
-    values = np.sort(as_floats(data))
+    values = sort(np.array(as_floats(data)))
     return SortedRows(values[: values.searchsorted(math.inf, "right")])  # NaN sorts last.
 
 

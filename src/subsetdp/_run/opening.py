@@ -113,7 +113,7 @@ def opened(
         if engine is None:
             tables: Sequence[Groups] = in_memory(data, distinct)
         elif isinstance(engine, GroupingEngine):
-            tables = [stack.enter_context(engine.open_groups(data, each)) for each in distinct]
+            tables = stack.enter_context(engine.open_all(data, distinct))
         else:
             raise ValueError(
                 f"{type(engine).__name__} opens single columns only. Choose another engine."

@@ -108,6 +108,7 @@ def answer(
     @contextlib.contextmanager
     def read() -> Iterator[Callable[..., object]]:
         with reader_of(data, options, inspect) as reader:
+            reader.copies = engine not in (None, "duckdb")
             yield Bound(plan.projection, reader, plan.statement.aliases).derive
 
     keys, releases, notes = _release(plan, Deferred(read), accountant, seed, engine)

@@ -14,16 +14,46 @@ from subsetdp.files.locate.finding import find_sources
 from subsetdp.files.locate.sources import Format, Source
 from subsetdp.files.names import fold
 from subsetdp.files.request import FileError, ReadOptions, Request, Role, as_texts
+from subsetdp.files.scratch import private_folder
 from subsetdp.files.snapshot import snapshot_names, write_snapshot
 from subsetdp.files.sql import connect, identifier
+from subsetdp.files.typed.fields import Field
 from subsetdp.files.typed.relation import write_relation
 from subsetdp.files.typed.tables import open_parquet, scan
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
-# Parquet files, the wanted columns' names in them, and SQL that reads those columns.
-_Scan = tuple[list[Path], list[str], str]
+# Parquet files, the wanted columns' names in them, and SQL that reads those columns. If it leaves
+# the labels unspelt, the columns' fields follow.
+_Scan = tuple[list[Path], list[str], str, Sequence[Field]]
+
+
+@attrs.frozen(eq=False)
+class Unspelt:
+    """A table whose labels are still as they are stored, so each distinct one can be spelt once.
+
+    Attributes:
+        sql: Gives the columns, under the table's names.
+        fields: How each column that is to be a label is stored, and its role.
+    """
+
+    sql: str
+    fields: Mapping[str, tuple[Field, Role]]
+
+    def spelt(self, name: str) -> str:
+        """Give SQL for one of the columns, as a `Table` has it."""
+        if name not in self.fields:
+            return identifier(name)
+        field, role = self.fields[name]
+        return attrs.evolve(field, name=name).read(role)
+
+    def relation(
+        self, connection: "DuckDBPyConnection", names: Iterable[str]
+    ) -> "DuckDBPyRelation":
+        """Give the relation of a `Table`."""
+        named = ", ".join(f"{self.spelt(name)} AS {identifier(name)}" for name in names)
+        return connection.sql(f"SELECT {named or '1::DOUBLE AS row'} FROM ({self.sql})")
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -50,6 +80,15 @@ class Table:
     pinned: bool
     unit: str | None = None
     options: ReadOptions = attrs.field(factory=ReadOptions, repr=False)
+    _unspelt: "Unspelt | None" = attrs.field(default=None, repr=False)
+
+
+def unspelt(table: Table) -> Unspelt:
+    """Give a table's columns as they are stored, unless its relation has been replaced."""
+    known, query = table._unspelt, table.relation.sql_query()
+    if known and known.relation(table.connection, table.columns).sql_query() == query:
+        return known
+    return Unspelt(query, {})
 
 
 @contextmanager
@@ -92,8 +131,8 @@ def open_files(
     source: "str | os.PathLike[str] | DuckDBPyRelation", options: ReadOptions
 ) -> Iterator["Files"]:
     """Find the files, and start a private connection and folder for reading them."""
-    with tempfile.TemporaryDirectory(prefix="subsetdp-") as folder:
-        scratch, is_relation = Path(folder), type(source).__name__ == "DuckDBPyRelation"
+    with private_folder() as scratch:
+        is_relation = type(source).__name__ == "DuckDBPyRelation"
         location = "" if is_relation else os.fspath(cast("str", source))
         sources = [] if is_relation else find_sources(location, options.member, scratch)
         with connect(scratch) as connection:
@@ -142,12 +181,19 @@ class Files:
             request = self.copy_relation(columns.values(), numerals=False)
         if not columns:
             self._check_alike(request)
-        files, stored, query = _in_place(self.connection, self.sources, request) or _snapshots(
-            self.connection, self.sources, request, folder
-        )
+        files, stored, query, fields = _in_place(
+            self.connection, self.sources, request
+        ) or _snapshots(self.connection, self.sources, request, folder)
         named = ", ".join(f"#{at} AS {identifier(name)}" for at, name in enumerate(columns, 1))
+        labels = {
+            name: (field, role)
+            for (name, (_, role)), field in zip(columns.items(), fields, strict=False)
+            if role in (Role.KEY, Role.UNIT)
+        }
+        rows = Unspelt(f"SELECT {named or '1'} FROM ({query})", labels)
         return Table(
-            relation=self.connection.sql(f"SELECT {named or '1::DOUBLE AS row'} FROM ({query})"),
+            relation=rows.relation(self.connection, columns),
+            unspelt=rows,
             connection=self.connection,
             files=tuple(files),
             columns=dict(zip(columns, stored, strict=True)),
@@ -207,7 +253,7 @@ def _in_place(
         return None
     files = [source.path for source in sources]
     query = attrs.evolve(first, table=scan(files)).query(in_place=True)
-    return files, [field.name for field in first.fields], query
+    return files, [field.name for field in first.fields], query, first.fields
 
 
 def _snapshots(
@@ -225,4 +271,4 @@ def _snapshots(
                 f"{source.name}: it could not be copied ({type(error).__name__}). If it is not "
                 "damaged, set TMPDIR to a folder with more room."
             ) from None
-    return files, snapshot_names(request), f"FROM {scan(files)}"
+    return files, snapshot_names(request), f"FROM {scan(files)}", ()

@@ -73,7 +73,9 @@ def check_engine(
         table, spare = _make_up(rng, names, usable, trial, rng.randint(1, parts))
         grouping = _grouping(rng, names, table)
         if "agreement" in checks:
-            _require(route.hands(table, grouping), _defined(table, grouping), table, grouping)
+            found = route.hands(table, grouping)
+            if found != _defined(table, grouping, _one_by_one):
+                _require(found, _defined(table, grouping, math.fsum), table, grouping)
         if "neighbours" in checks:
             _check_neighbours(route, rng, table, spare, grouping)
 
@@ -154,7 +156,11 @@ def _label(row: _Row, grouping: Grouping) -> Label:
     return join_labels([row[name][1] for name in (str(grouping.by), *grouping.also_by)])
 
 
-def _defined(table: _Parts, grouping: Grouping) -> _Handed:
+def _one_by_one(values: list[float]) -> float:
+    return functools.reduce(operator.add, values)
+
+
+def _defined(table: _Parts, grouping: Grouping, add: Callable[[list[float]], float]) -> _Handed:
     """Apply a grouping whose caps do not bind, in the plainest way."""
     members: dict[tuple[Label, object], list[float]] = defaultdict(list)
     for number, row in enumerate(row for part in table for row in part):
@@ -166,7 +172,7 @@ def _defined(table: _Parts, grouping: Grouping) -> _Handed:
     handed: _Handed = Counter()
     for (label, _), values in members.items():
         if grouping.unit and grouping.per_unit != "rows":
-            total = functools.reduce(operator.add, np.clip(sorted(values), -LIMIT, LIMIT).tolist())
+            total = add(np.clip(sorted(values), -LIMIT, LIMIT).tolist())
             values = [total / (len(values) if grouping.per_unit == "mean" else 1)]
         handed.update((label, x) for x in [None, *values])
     return handed

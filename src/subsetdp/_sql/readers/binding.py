@@ -19,9 +19,9 @@ from subsetdp._sql.readers import shapes
 from subsetdp._sql.readers.files import FileReader, RelationReader
 from subsetdp._sql.readers.frames import FrameReader
 from subsetdp._sql.readers.leaves import ROLES, Leaves, check_declared
-from subsetdp._sql.readers.reader import Reader
+from subsetdp._sql.readers.reader import Computed, Reader
 from subsetdp._sql.readers.spark import SparkReader
-from subsetdp._sql.rows.projection import OPEN_LEAVES, Projection
+from subsetdp._sql.rows.projection import OPEN_LEAVES, Derived, Projection
 from subsetdp._sql.tree import Node, call, refusal
 from subsetdp.files import ReadOptions, Table
 from subsetdp.files.request import Role
@@ -103,14 +103,15 @@ class Bound:
         """Compute the projection, as data that a `Query` takes."""
         parts, where = self.projection.columns, self.projection.where
         columns = {
-            name: self._kept.get(name) or self._sql(part.node) for name, part in parts.items()
+            name: Computed(None if name in self._kept else self._sql(part.node), part)
+            for name, part in parts.items()
         }
         condition = None if where is None else self._sql(where.node)
         return self._reader.derive(self._leaves.rows, columns, condition, empty=empty)
 
     def evaluate(self, term: Node) -> Any:
         """Compute a part of one of the projection's expressions, for data in memory."""
-        column = term if term in self._kept.values() else self._sql(term)
+        column = Computed(self._sql(term), Derived("value", term))
         derived: Any = self._reader.derive(self._leaves.rows, {"x": column}, None, empty=False)
         return derived["x"]
 

@@ -11,16 +11,17 @@ import attrs
 
 from subsetdp._data.kinds import Kind
 from subsetdp._sql.readers.duck import DuckRows
-from subsetdp._sql.readers.reader import Reader, Rows
+from subsetdp._sql.readers.reader import Computed, Reader, Rows
 from subsetdp._sql.rows.dialects import DUCKDB
-from subsetdp._sql.tree import Node
 from subsetdp.files.cells import Labels
 from subsetdp.files.contents import declared_kinds, has_types, headers, open_rows
 from subsetdp.files.names import fold
 from subsetdp.files.request import FileError, Request, Role
 from subsetdp.files.sql import identifier
-from subsetdp.files.table import Files, Table
-from subsetdp.files.typed.fields import kind_named
+from subsetdp.files.table import Files, Table, Unspelt, unspelt
+from subsetdp.files.typed.fields import Field, kind_named
+
+_ROLES = {"key": Role.KEY, "person": Role.UNIT}
 
 
 class FileReader(Reader):
@@ -30,6 +31,8 @@ class FileReader(Reader):
 
     def __init__(self, files: Files, inspect: Callable[[str, Table], None] | None = None) -> None:
         self._files, self._inspect = files, inspect
+        self._table: Table
+        self._as_stored: dict[tuple[str, Role], tuple[str, tuple[Field, Role]]] = {}
         self._kinds: dict[str, set[Kind | None]] = {}
         self._headers = functools.cache(self._read_headers)
 
@@ -95,26 +98,55 @@ class FileReader(Reader):
                         table, relation=table.relation.project(f"{alias} AS {identifier(name)}")
                     ),
                 )
-        return DuckRows(table.connection, table.relation.sql_query())
+        self._table, stored = table, unspelt(table)
+        self._as_stored = {
+            columns[alias]: (f"stored_{alias}", how) for alias, how in stored.fields.items()
+        }
+        listed = [f"{stored.spelt(alias)} AS {alias}" for alias in columns]
+        listed += [f"{alias} AS stored_{alias}" for alias in stored.fields]
+        query = f"SELECT {', '.join(listed) or '0 AS x'} FROM ({stored.sql})"
+        return DuckRows(
+            table.connection, query, tuple(f"stored_{alias}" for alias in stored.fields)
+        )
 
     def derive(
-        self, rows: Rows, columns: Mapping[str, Node | str], where: str | None, *, empty: bool
-    ) -> Path:
-        """Give a private Parquet file."""
+        self, rows: Rows, columns: Mapping[str, Computed], where: str | None, *, empty: bool
+    ) -> Table | Path:
+        """Give a table that computes them as it is scanned, or a file if `self.copies`."""
+        assert isinstance(rows, DuckRows)
+        computed, fields = {}, {}
+        for name, (sql, part) in columns.items():
+            computed[name] = str(sql)
+            is_bare = part.role in _ROLES and part.node.op in ("label", "person")
+            if is_bare and (found := self._as_stored.get((part.node.detail, _ROLES[part.role]))):
+                computed[name], fields[name] = found
+        query = attrs.evolve(rows, carried=()).select(computed, "false" if empty else where).sql
+        for (name, (_, part)), kind in zip(
+            columns.items(), rows.connection.sql(query).types, strict=False
+        ):
+            if part.role in _ROLES:
+                fields.setdefault(name, (Field(name, kind.id), _ROLES[part.role]))
+        stored = Unspelt(query, fields)
+        table = attrs.evolve(
+            self._table,
+            relation=stored.relation(rows.connection, columns),
+            unspelt=stored,
+            columns={name: name for name in columns},
+            unit=next((name for name, (_, part) in columns.items() if part.role == "person"), None),
+        )
+        return self._copy(table, f"derived{'-empty' * empty}.parquet") if self.copies else table
+
+    def _copy(self, table: Table, name: str) -> Path:
         import duckdb
 
-        assert isinstance(rows, DuckRows)
-        file = self._files.scratch / f"derived{'-empty' * empty}.parquet"
-        computed = {name: str(sql) for name, sql in columns.items()}
         try:
-            query = rows.select(computed, "false" if empty else where).sql
-            rows.connection.sql(query).write_parquet(str(file))
+            table.relation.write_parquet(str(self._files.scratch / name))
         except duckdb.Error as error:  # Its message may quote a row.
             raise ValueError(
                 f"The rows could not be copied ({type(error).__name__}). If the data is not "
                 "damaged, set TMPDIR to a folder with more room."
             ) from None
-        return file
+        return self._files.scratch / name
 
     def misfit(self, name: str, label: str | None, problem: str) -> FileError:
         """Name the first file and row that have the label."""

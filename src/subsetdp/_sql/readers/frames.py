@@ -19,7 +19,7 @@ from subsetdp._data.groups import Label
 from subsetdp._data.kinds import Kind
 from subsetdp._data.values import MISSING_TYPES, as_floats
 from subsetdp._sql.readers.duck import DuckRows, registered
-from subsetdp._sql.readers.reader import Reader, Rows
+from subsetdp._sql.readers.reader import Computed, Reader, Rows
 from subsetdp._sql.rows.dialects import DUCKDB
 from subsetdp._sql.tree import Node
 from subsetdp.files.cells import read_numbers
@@ -76,11 +76,11 @@ class FrameReader(Reader):
         return DuckRows(self.connection, table, ("place",)).select(read)
 
     def derive(
-        self, rows: Rows, columns: Mapping[str, Node | str], where: str | None, *, empty: bool
+        self, rows: Rows, columns: Mapping[str, Computed], where: str | None, *, empty: bool
     ) -> dict[str, Any]:
         """Give a dict of columns, in the data's order."""
         assert isinstance(rows, DuckRows)
-        computed = {name: sql for name, sql in columns.items() if isinstance(sql, str)}
+        computed = {name: sql for name, (sql, _) in columns.items() if sql is not None}
         aliases = {name: f"d{at}" for at, name in enumerate(computed)}
         selected = {aliases[name]: sql for name, sql in computed.items()}
         arrays = rows.select(selected, "false" if empty else where).fetch()
@@ -89,10 +89,10 @@ class FrameReader(Reader):
         kept = np.zeros(self._length, bool)
         kept[places] = True
         found = {
-            name: _some(self._stored[source.detail], kept)
-            if isinstance(source, Node)
+            name: _some(self._stored[part.node.detail], kept)
+            if sql is None
             else arrays[aliases[name]][order]
-            for name, source in columns.items()
+            for name, (sql, part) in columns.items()
         }
         return found or {"x": places}
 

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol, Self
 from subsetdp._data.frames import find_column
 from subsetdp._sql.rows.columns import Schema
 from subsetdp._sql.rows.dialects import Dialect
+from subsetdp._sql.rows.projection import Derived
 from subsetdp._sql.tree import Node
 from subsetdp.files.request import FileError, Request, Role
 
@@ -24,6 +25,13 @@ class Tally(NamedTuple):
     rows: int
     first: str
     last: str
+
+
+class Computed(NamedTuple):
+    """A column's SQL, or None if the reader `keeps` it, and its translated expression."""
+
+    sql: str | None
+    part: Derived
 
 
 class Rows(Protocol):
@@ -48,10 +56,12 @@ class Reader(Schema, abc.ABC):
     Attributes:
         dialect: The SQL of its `Rows`.
         request: The options, and the notes that were made so far.
+        copies: Whether to derive a file from files, for an engine that may take nothing else.
     """
 
     dialect: Dialect
     request: Request
+    copies = False
 
     @property
     @abc.abstractmethod
@@ -85,9 +95,9 @@ class Reader(Schema, abc.ABC):
 
     @abc.abstractmethod
     def derive(
-        self, rows: Rows, columns: Mapping[str, Node | str], where: str | None, *, empty: bool
+        self, rows: Rows, columns: Mapping[str, Computed], where: str | None, *, empty: bool
     ) -> object:
-        """Compute columns, as data that a `Query` takes. A node is a column that is `kept`."""
+        """Compute columns, as data that a `Query` takes."""
 
     def keeps(self, leaf: Node) -> bool:
         """Say whether a bare key or person is quicker to pass on as it is stored."""

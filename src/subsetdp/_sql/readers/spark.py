@@ -8,9 +8,8 @@ from typing import Any
 import attrs
 
 from subsetdp._data.kinds import Kind
-from subsetdp._sql.readers.reader import CellError, Reader, Rows, Tally
+from subsetdp._sql.readers.reader import CellError, Computed, Reader, Rows, Tally
 from subsetdp._sql.rows.dialects import SPARK
-from subsetdp._sql.tree import Node
 from subsetdp.files.dates.forms import DAY
 from subsetdp.files.request import ReadOptions, Request, Role
 
@@ -114,9 +113,9 @@ class SparkReader(Reader):
         return _SparkRows(frame.toDF(*values, *labels, *unit)).select(read)
 
     def derive(
-        self, rows: Rows, columns: Mapping[str, Node | str], where: str | None, *, empty: bool
+        self, rows: Rows, columns: Mapping[str, Computed], where: str | None, *, empty: bool
     ) -> Any:
         """Give a DataFrame."""
         assert isinstance(rows, _SparkRows)
         kept = _SparkRows(rows.frame.where("false" if empty else where or "true"))
-        return kept.select({name: str(sql) for name, sql in columns.items()}).frame
+        return kept.select({name: str(sql) for name, (sql, _) in columns.items()}).frame

@@ -34,8 +34,12 @@ class Typed:
     request: Request
 
     def query(self, *, in_place: bool = False) -> str:
-        """Give SQL for the wanted columns, if they need no parsing."""
-        columns = (field.read(role, in_place=in_place) for field, role in self._roles)
+        """Give SQL for the wanted columns, if they need no parsing. `in_place`, none is spelt."""
+        unspelt = (Role.KEY, Role.UNIT) if in_place else ()
+        columns = (
+            field.sql if role in unspelt else field.read(role, in_place=in_place)
+            for field, role in self._roles
+        )
         return f"SELECT {', '.join(columns) or '1::DOUBLE'} FROM {self.table}"
 
     @property

@@ -1,4 +1,4 @@
-"""Run some work on each group of a store, in a number of queries that more groups do not raise."""
+"""Run some work on each group in Spark, in a number of queries that more groups do not raise."""
 
 from __future__ import annotations
 
@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from subsetdp.authoring import Floats, Label, Rows
+from subsetdp.authoring import Label, Rows
 from subsetdp_bundled.engines.known import Known
 from subsetdp_bundled.engines.lockstep import in_lockstep
 from subsetdp_bundled.engines.questions import Question
 from subsetdp_bundled.engines.rows import FetchedRows, StoredRows
-from subsetdp_bundled.engines.store import JOINED, Store, listing
+from subsetdp_bundled.engines.spark_store import SparkStore
+from subsetdp_bundled.engines.store import JOINED, listing
 
 _T = TypeVar("_T")
 
@@ -21,17 +22,8 @@ _WAVE = 4096  # Large groups in lockstep at once. Each needs a thread.
 _ROOMS = 4  # Between them, they fetch at most so many times `Store.room` in one selection.
 
 
-def fetch_groups(store: Store, labels: Sequence[Label], rows: int) -> dict[Label, Floats] | None:
-    """Fetch these groups' values, unless the store's `rows` are too many."""
-    if rows > store.whole or not (plan := listing(labels)):
-        return None
-    ids, values = store.fetch_parts(f"SELECT id, x {JOINED}", plan)
-    stops = np.bincount(ids, minlength=len(labels)).cumsum()
-    return dict(zip(labels, np.split(values[ids.argsort()], stops[:-1]), strict=True))
-
-
 def map_groups(
-    store: Store, labels: Sequence[Label], work: Callable[[Label, Rows], _T]
+    store: SparkStore, labels: Sequence[Label], work: Callable[[Label, Rows], _T]
 ) -> list[_T]:
     """Stream the groups that fit in memory through one query, and run the rest in lockstep."""
     texts, ends = [label or "" for label in labels], {}
