@@ -88,19 +88,6 @@ def column_mean(path, options):
     return release, plain_query("SELECT avg(x) FROM t", path, options)
 
 
-def frame_means(path, options):
-    """The means of 1,000 groups of a frame, and pandas' two-level group-by."""
-    import pandas as pd
-
-    frame = pd.read_parquet(path)
-    frame["key"] = np.random.default_rng(0).integers(0, 1000, len(frame))
-    settings = {"by": "key", "keys": range(1000), "unit": "person", "epsilon": 1}
-    return (
-        lambda: sdp.aggregate(frame, "mean", "x", **settings),
-        lambda: frame.groupby(["key", "person"]).x.mean().groupby("key").mean(),
-    )
-
-
 def array_mean(path, options):
     """The mean of an array, and numpy.sort."""
     values = connect(path).execute("FROM t").fetchnumpy()["x"]
@@ -119,7 +106,6 @@ WORKS = {
     **{name: (functools.partial(grouped, name), 2e7, TABLE) for name in (*PLAIN, "median")},
     "six-totals": (six_totals, 2e7, (*TABLE, *"abcde")),
     "column-mean": (column_mean, 1e8, ("x",)),
-    "frame-means": (frame_means, 1e6, TABLE),
     "array-mean": (array_mean, 1e7, ("x",)),
 }
 

@@ -11,12 +11,12 @@ import subsetdp as sdp
 
 
 def seconds(call, repeats):
-    """Take the least time of several runs."""
+    """Take the least elapsed time of several runs."""
     times = []
     for _ in range(repeats):
-        start = time.process_time()
+        start = time.perf_counter()
         call()
-        times.append(time.process_time() - start)
+        times.append(time.perf_counter() - start)
     return min(times)
 
 

@@ -19,7 +19,7 @@ import subsetdp as sdp
 from subsetdp._data.rows import SortedRows
 from subsetdp._data.runs import Runs
 from subsetdp._data.shelf import Shelf
-from subsetdp._data.sorting import sort, sorted_together
+from subsetdp._data.sorting import sorted_copy, sorted_together
 from subsetdp.authoring import Grid
 
 DOUBLES = st.floats(-1e300, 1e300) | st.floats(-4, 4) | st.integers(-9, 9).map(float)
@@ -42,8 +42,10 @@ def test_a_sample_has_its_size_and_is_fair_to_each_entry(most):
 
 
 @pytest.mark.parametrize("tied", [0, 0.6, 1])
-def test_values_sorted_on_disk_answer_as_one_array_does(tied, monkeypatch):
+def test_values_sorted_in_pieces_answer_as_one_array_does(tied, monkeypatch):
     monkeypatch.setattr("subsetdp._data.sorting.RUN", 2048)
+    monkeypatch.setattr("subsetdp._data.sorting._SHARED_FROM", 2048)
+    monkeypatch.setattr("subsetdp._data.sorting.THREADS", 2)
     rng = np.random.default_rng(0)
     x = np.where(rng.random(9000) < tied, 0.5, rng.normal(size=9000).round(3))
     edges, grid = (
@@ -55,13 +57,11 @@ def test_values_sorted_on_disk_answer_as_one_array_does(tied, monkeypatch):
         found = rows.ranks(edges), rows.at(np.arange(9000)), rows.histogram(grid, ())
         return [np.array(part).tolist() for part in found], rows.sums([grid], [grid])
 
-    assert answers(sorted_together(np.split(x, 9), Shelf(0))) == answers(SortedRows(np.sort(x)))
-
-
-def test_a_long_array_is_sorted_in_halves():
-    x = np.append(np.random.default_rng(0).normal(size=2**20), [math.nan, math.inf])
-
-    np.testing.assert_array_equal(sort(x[::-1].copy()), np.sort(x))
+    expected = answers(SortedRows(np.sort(x)))
+    assert answers(sorted_together(np.split(x, 9), Shelf(0))) == expected
+    for gaps in (0, 5000, 9000):
+        for order in (x, np.sort(x), np.sort(x)[::-1]):
+            assert answers(sorted_copy(np.append(order, [math.nan] * gaps))) == expected
 
 
 @pytest.mark.parametrize("engine", ["duckdb"], indirect=True)

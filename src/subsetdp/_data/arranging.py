@@ -17,10 +17,9 @@ from subsetdp._data.groups import Grouping, Label
 from subsetdp._data.lottery import Lottery
 from subsetdp._data.runs import Runs
 from subsetdp._data.shelf import Kept, Shelf
-from subsetdp._data.sorting import sort
 from subsetdp._data.threads import in_threads
 
-BATCH = 2**17
+BATCH = 2**19
 """About how many rows a batch has."""
 
 
@@ -98,7 +97,8 @@ class _Ordered:
         keys <<= self._place_bits
         for start in range(0, self._length, BATCH):
             keys[start : start + BATCH] |= np.arange(start, min(start + BATCH, self._length))
-        self._keys = sort(keys)
+        keys.sort()
+        self._keys = keys
 
     def slices(self) -> list[slice]:
         """Cut the sorted rows between persons."""

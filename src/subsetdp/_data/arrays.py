@@ -24,7 +24,8 @@ from subsetdp._data.threads import in_threads
 
 _T = TypeVar("_T")
 
-_DEALT = 16  # Batches whose values are put in order of group together.
+_FEW_CELLS = 2**16
+_DEALT = 4  # Batches whose values are put in order of group together.
 
 
 @attrs.frozen(slots=False, repr=False, eq=False)
@@ -69,12 +70,25 @@ class ArrayPersons(Persons):
         bounds: tuple[float, float] | None = None,
         most: int | None = None,
     ) -> ArrayPersons:
-        """Filter each batch."""
+        """Filter each batch, once for all the statistics that ask the same."""
         wanted = None if labels is None else self._places(labels) < len(labels)
+        if wanted is not None and wanted[self._present].all():
+            wanted = None
+        if wanted is None and bounds is None and most is None:
+            return self
+        key = "selected", None if wanted is None else tuple(labels or ()), bounds, most
+        if key not in self._memo:
+            self._memo[key] = self._selected(wanted, bounds, most)
+        selected: ArrayPersons = self._memo[key]
+        return selected
+
+    def _selected(
+        self, wanted: NDArray[np.bool_] | None, bounds: tuple[float, float] | None, most: int | None
+    ) -> ArrayPersons:
         lottery = self._lottery.shifted(most is not None)
 
         def selected(old: Batch) -> Batch:
-            batch = old if wanted is None or wanted.all() else old.in_groups(wanted)
+            batch = old if wanted is None else old.in_groups(wanted)
             if bounds is not None:
                 batch = attrs.evolve(batch, values=batch.numbers().clip(*bounds) + 0.0)
             batch = batch if most is None else batch.with_values(most, lottery)
@@ -136,7 +150,7 @@ class ArrayPersons(Persons):
             # These doubles are whole, and a batch's add up to far less than 2**53.
             return np.bincount(places, entries, len(labels)).astype(np.int64)
 
-        each = in_threads(shrunk, range(len(table._batches)))
+        each = in_threads(shrunk, range(len(table._batches)), light=table._is_light)
         return list(sum(each, np.zeros(len(labels), np.int64)).tolist())
 
     def weights(self, norm: Literal["l1", "l2"]) -> Iterable[tuple[Label, int]]:
@@ -154,14 +168,16 @@ class ArrayPersons(Persons):
         return self._sorted(lambda batch: batch.persons().sizes.astype(np.float64), self._batches)
 
     def _sorted(self, work: Callable[[_T], Floats], items: Sequence[_T]) -> Rows:
-        return sorted_together(in_threads(work, items), self._shelf)
+        return sorted_together(in_threads(work, items, light=self._is_light), self._shelf)
 
     def _by_group(
         self, shares: Callable[[Batch], Integers | int], least: int
     ) -> Iterator[tuple[Label, int]]:
         totals = np.zeros(len(self._labels), np.int64)
-        for batch, each in zip(self._batches, in_threads(shares, self._batches), strict=True):
-            np.add.at(totals, np.asarray(batch.groups, np.int64), each)
+        for batch, each in zip(
+            self._batches, in_threads(shares, self._batches, light=True), strict=True
+        ):
+            np.add.at(totals, batch.group_codes(), each)
         codes = np.flatnonzero(totals >= max(least, 1))
         return ((self._labels[int(code)], int(totals[code])) for code in codes)
 
@@ -171,7 +187,9 @@ class ArrayPersons(Persons):
 
         def deal(start: int) -> tuple[Kept, Integers]:
             batches = self._batches[start : start + _DEALT]
-            where = np.concatenate([b.cells().spread(places.take(b.groups)) for b in batches])
+            where = np.concatenate(
+                [b.cells().spread(places.take(b.group_codes())) for b in batches]
+            )
             values = np.concatenate([batch.numbers() for batch in batches])
             ends = np.bincount(where, minlength=len(labels)).cumsum()
             return self._shelf.keep(values.take(where.argsort(kind="stable"))), np.append(0, ends)
@@ -182,11 +200,7 @@ class ArrayPersons(Persons):
         self, labels: Sequence[Label], terms: Terms
     ) -> tuple[ArrayPersons, Callable[[int], tuple[Floats, Integers]]]:
         """Give these groups alone, and what makes each batch's terms and their groups' places."""
-        places, table = self._places(labels), self
-        if (places[self._present] == len(labels)).any():
-            if (key := ("selected", *labels)) not in self._memo:
-                self._memo[key] = self.select(labels)
-            table = self._memo[key]
+        places, table = self._places(labels), self.select(labels)
         means = table._means if terms.kind == "sum" else None
         centres, scales = (
             x if x is None else np.array(x, float) for x in (terms.centres, terms.scales)
@@ -194,7 +208,7 @@ class ArrayPersons(Persons):
 
         def terms_of(at: int) -> tuple[Floats, Integers]:
             batch = table._batches[at]
-            where = places.take(batch.groups)
+            where = places.take(batch.group_codes())
             if means is None:
                 return batch.cells().sizes.astype(np.float64), where
             gaps = np.asarray(means[at]).clip(-LIMIT, LIMIT)
@@ -220,12 +234,17 @@ class ArrayPersons(Persons):
         return np.asarray(self._memo[key])
 
     @functools.cached_property
+    def _is_light(self) -> bool:
+        """Whether the batches have few cells each."""
+        return sum(len(batch.groups) for batch in self._batches) < _FEW_CELLS * len(self._batches)
+
+    @functools.cached_property
     def _present(self) -> NDArray[np.bool_]:
         present = np.zeros(len(self._labels), bool)
         for batch in self._batches:
             if present.all():
                 break
-            present[np.asarray(batch.groups)] = True
+            present[batch.group_codes()] = True
         return present
 
     @functools.cached_property

@@ -44,6 +44,10 @@ class Batch:
         """Give the cells' runs."""
         return Runs(self.spans, len(self.groups if self.spans is None else self.spans))
 
+    def group_codes(self) -> Integers:
+        """Give the cells' groups, in the type that indexes fastest."""
+        return np.asarray(self.groups).astype(np.int64)
+
     def numbers(self) -> Floats:
         """Give the values."""
         if self.values is None:
@@ -76,14 +80,16 @@ class Batch:
     def with_values(self, most: int, lottery: Lottery) -> Batch:
         """Keep at most so many of each person's values, in all groups together."""
         cells, persons = self.cells(), self.persons()
-        runs = Runs(persons.totals(cells.sizes), persons.count)
+        starts = persons.firsts(cells.starts)
+        runs = Runs(np.diff(starts, append=cells.sizes.sum()), persons.count)
+        runs.starts = starts
         if not (over := runs.sizes > most).any():
             return self
         return self._sampled(runs.sample(most, self._draws(over, lottery)), cells)
 
     def in_groups(self, wanted: NDArray[np.bool_]) -> Batch:
         """Keep the groups whose codes are marked."""
-        kept = wanted.take(self.groups)
+        kept = wanted.take(self.group_codes())
         return self if kept.all() else self.taking(np.flatnonzero(self.cells().spread(kept)))
 
     def taking(self, places: Integers) -> Batch:
@@ -102,13 +108,15 @@ class Batch:
 
         return Batch(*map(keep, attrs.astuple(self, recurse=False)))
 
-    def _taking(self, places: Integers, owners: Integers) -> Batch:
+    def _taking(self, places: Integers, owners: Integers, *, one_each: bool = False) -> Batch:
         values = None if self.values is None else np.asarray(self.values).take(places)
         cells = Runs.of(owners)
         kept = cells.firsts(owners)
         groups = np.asarray(self.groups).take(kept)
         if self.codes is None:
             return Batch(values, groups)
+        if one_each:
+            return Batch(values, groups, codes=self.codes)
         whose = self.persons().owners.take(kept)
         persons, codes = Runs.of(whose), self.codes
         if persons.count < len(codes):
@@ -117,12 +125,12 @@ class Batch:
 
     def _sampled(self, places: Integers, cells: Runs) -> Batch:
         """Keep the values that would be at these places if each cell were sorted."""
-        owners, batch = cells.owners.take(places), self
-        if self.values is not None and self.counts is not None:
-            kept = np.bincount(owners, minlength=cells.count)
-            batch = attrs.evolve(self, values=(values := np.array(self.values)))
-            cells.sort(values, np.flatnonzero((kept > 0) & (kept < cells.sizes)))
-        return batch._taking(places, owners)
+        owners = cells.owners_of(places)
+        one_each = len(places) == self.persons().count  # Everyone keeps at least one.
+        if self.values is None or self.counts is None:
+            return self._taking(places, owners, one_each=one_each)
+        layout = attrs.evolve(self, values=None)._taking(places, owners, one_each=one_each)
+        return attrs.evolve(layout, values=cells.sorted_at(np.asarray(self.values), places, owners))
 
     def _with_groups(self, most: int, lottery: Lottery) -> Batch:
         persons = self.persons()

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from subsetdp._data.grid import Floats, Grid, Integers
-from subsetdp._data.threads import in_threads
 
 _CHUNK = 2**16  # Fits in the processor's cache, and its sum fits in 64 bits.
-_STRETCH = 2**20  # For one thread.
+_ROUNDER = np.float64(
+    1.5 * 2**52
+)  # Doubles near it are the whole numbers, and count in their bits.
 
 
 class Rows(abc.ABC):
@@ -99,10 +100,7 @@ class SortedRows(Rows):
         totals = []
         for grid in grids:
             start, stop = self._inside(grid, roundings)
-            stretches = [
-                (at, min(at + _STRETCH, stop), grid) for at in range(start, stop, _STRETCH)
-            ]
-            inner = sum(in_threads(lambda each: self._sum(*each, roundings), stretches))
+            inner = sum(map(_rounded_sum, self._scaled(start, stop, grid, roundings)))
             totals.append(start * grid.first + inner + (self.count() - stop) * grid.last)
         return totals
 
@@ -111,7 +109,8 @@ class SortedRows(Rows):
         start, stop = self._inside(grid, roundings)
         indices, starts = [np.array([grid.first])], [np.array([0])]
         previous = grid.first
-        for chunk in self._indices(start, stop, grid, roundings):
+        for scaled in self._scaled(start, stop, grid, roundings):
+            chunk = np.rint(scaled, out=scaled).astype(np.int64)
             changes = np.flatnonzero(np.diff(chunk, prepend=previous))
             indices.append(chunk[changes])
             starts.append(changes + start)
@@ -119,21 +118,26 @@ class SortedRows(Rows):
         counts = np.diff(np.concatenate([*starts, [stop, self.count()]]))
         return np.concatenate([*indices, [grid.last]])[counts > 0], counts[counts > 0]
 
-    def _sum(self, start: int, stop: int, grid: Grid, roundings: Sequence[Grid]) -> int:
-        return sum(int(chunk.sum()) for chunk in self._indices(start, stop, grid, roundings))
-
     def _inside(self, grid: Grid, roundings: Sequence[Grid]) -> tuple[int, int]:
         """Find the positions of the rows whose index is neither the first nor the last."""
         edges = [unrounded(grid.start_of(i), roundings) for i in (grid.first + 1, grid.last)]
         start, stop = self._values.searchsorted(edges).tolist()  # NaN sorts after every row.
         return start, max(start, stop)
 
-    def _indices(
+    def _scaled(
         self, start: int, stop: int, grid: Grid, roundings: Sequence[Grid]
-    ) -> Iterator[Integers]:
+    ) -> Iterator[Floats]:
+        space = np.empty(min(stop - start, _CHUNK))  # Each chunk overwrites the last.
         for begin in range(start, stop, _CHUNK):
             with np.errstate(under="ignore"):
                 chunk = rounded(self._values[begin : min(begin + _CHUNK, stop)], roundings)
-                chunk = chunk - grid.origin
+                chunk = np.subtract(chunk, grid.origin, out=space[: len(chunk)])
                 chunk *= grid.scale
-            yield np.rint(chunk, out=chunk).astype(np.int64)
+            yield chunk
+
+
+def _rounded_sum(scaled: Floats) -> int:
+    """Round to whole numbers, with halves to even, and add them. It overwrites the array."""
+    scaled += _ROUNDER
+    bits = int(scaled.view(np.uint64).sum()) - len(scaled) * int(_ROUNDER.view(np.uint64))
+    return (bits + 2**63) % 2**64 - 2**63

@@ -51,6 +51,10 @@ class Runs:
         """Which one each entry is in."""
         if self._sizes is None:
             return np.arange(self.count)
+        if self.count and self.starts[-1] < 2 * self.count:  # Here repeat is slow.
+            opens = np.zeros(self.starts[-1] + self.sizes[-1], np.int64)
+            opens[self.starts[1:]] = 1
+            return opens.cumsum(out=opens)
         return np.repeat(np.arange(self.count), self.sizes)
 
     @property
@@ -97,16 +101,37 @@ class Runs:
 
     def some(self, chosen: Integers) -> tuple[Runs, Integers]:
         """Give some of the runs, and the places of their entries."""
+        if self._sizes is None:
+            return Runs(None, len(chosen)), chosen
         some = Runs(self.sizes[chosen], len(chosen))
         return some, some.spread(self.starts[chosen] - some.starts) + np.arange(len(some.owners))
 
-    def sort(self, entries: Floats, chosen: Integers) -> None:
-        """Sort the entries of some of the runs, in place."""
-        some, places = self.some(chosen)
-        values = entries.take(places)
-        order = values.argsort()
-        ranks = np.sort(some.owners.take(order) << 32 | np.arange(len(order))) & (2**32 - 1)
-        entries[places] = values.take(order.take(ranks))
+    def sorted_at(self, entries: Floats, places: Integers, owners: Integers) -> Floats:
+        """Give what some increasing places, in these runs, would hold if each run were sorted.
+
+        A run that is taken whole stays in its order. The others are sorted as rows of tables.
+        """
+        found, taken = entries.take(places), Runs.of(owners)
+        runs = taken.firsts(owners)
+        sizes, starts = self.sizes.take(runs), self.starts.take(runs)
+        parts = np.flatnonzero(taken.sizes < sizes)
+        classes = np.frexp(sizes[parts] - 1)[1]
+        for bits in np.flatnonzero(np.bincount(classes)).tolist():
+            chosen, columns = parts[classes == bits], np.arange(2**bits)
+            table = entries.take(starts[chosen, None] + columns, mode="clip")
+            np.putmask(table, columns >= sizes[chosen, None], np.inf)
+            table.sort()
+            some, at = taken.some(chosen)
+            found[at] = table[some.owners, places[at] - some.spread(starts[chosen])]
+        return found
+
+    def owners_of(self, places: Integers) -> Integers:
+        """Say which run each of some increasing places is in."""
+        if self._sizes is None:
+            return places
+        if 8 * len(places) < self.starts[-1:].sum():
+            return self.starts.searchsorted(places, "right") - 1
+        return self.owners.take(places)
 
     def sample(self, most: int, draws: Integers) -> Integers:
         """Give the places of at most so many entries of each run, evenly spaced from a drawn start.

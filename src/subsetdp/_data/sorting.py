@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from subsetdp._data.grid import Floats, Grid, Integers
 from subsetdp._data.rows import Rows, SortedRows
@@ -17,18 +16,21 @@ from subsetdp._data.threads import THREADS, in_threads
 RUN = 2**23
 """The most values that an engine sorts at once."""
 _SHARED_FROM = 2**20  # Values. Threads are not worth starting for fewer.
+_FEW = 2**14  # Positions that are quicker to find one by one than by a merge.
 _SEGMENTS = 16  # In a run's worth of values.
 _FENCES = 64  # Sampled for each segment.
 
 
-def sort(values: NDArray[Any]) -> NDArray[Any]:
-    """Sort in place, with NaN last. A long array's halves go to two threads."""
+def sorted_copy(values: Floats, *, in_memory: bool = True) -> Rows:
+    """Sort a copy without NaN. A long array's halves go to two threads, and stay apart."""
+
+    def sort(part: Floats) -> Floats:
+        part = np.sort(part)
+        return part[: part.searchsorted(np.inf, "right")]  # NaN sorts last.
+
     if len(values) < _SHARED_FROM or THREADS < 2:
-        values.sort()
-    else:
-        values.partition(middle := len(values) // 2)
-        list(in_threads(np.ndarray.sort, [values[:middle], values[middle:]]))
-    return values
+        return SortedRows(sort(values), in_memory=in_memory)
+    return _Halves(*in_threads(sort, np.array_split(values, 2)), in_memory=in_memory)
 
 
 def sorted_together(parts: Iterable[Floats], shelf: Shelf) -> Rows:
@@ -36,10 +38,11 @@ def sorted_together(parts: Iterable[Floats], shelf: Shelf) -> Rows:
     joined = _joined(parts, RUN if shelf.spills else np.inf)
     values, is_all = next(joined)
     if is_all:
-        return SortedRows(sort(values), in_memory=not shelf.spills)
+        return sorted_copy(values, in_memory=not shelf.spills)
     runs, fences = [], []
     for values, _ in itertools.chain([(values, is_all)], joined):  # noqa: B020
-        fences.append(sort(values)[:: max(RUN // _SEGMENTS // _FENCES, 1)].copy())
+        values.sort()
+        fences.append(values[:: max(RUN // _SEGMENTS // _FENCES, 1)].copy())
         runs.append(shelf.keep(values))
     return _SegmentedRows(
         _merged(runs, np.unique(np.sort(np.concatenate(fences))[::_FENCES]), shelf)
@@ -81,6 +84,54 @@ def _merged(runs: Sequence[Kept], cuts: Floats, shelf: Shelf) -> list[tuple[Kept
     return list(itertools.chain.from_iterable(in_threads(segments, range(2 * len(cuts) + 1))))
 
 
+class _Halves(Rows):
+    """Two sorted arrays. They are merged only for a question about most of their rows."""
+
+    def __init__(self, first: Floats, second: Floats, *, in_memory: bool) -> None:
+        self._first, self._second, self.in_memory = first, second, in_memory
+        self._halves = SortedRows(first), SortedRows(second)
+
+    def count(self) -> int:
+        return len(self._first) + len(self._second)
+
+    def ranks(self, edges: Floats) -> tuple[Integers, Integers]:
+        first, second = (half.ranks(edges) for half in self._halves)
+        return first[0] + second[0], first[1] + second[1]
+
+    def at(self, positions: Integers) -> Floats:
+        """Find by bisection how many of the rows up to each position are in the first array."""
+        a, b = self._first, self._second
+        is_plain = positions.size and positions.min() >= 0 and positions.max() < self.count()
+        if positions.size > _FEW or not (is_plain and len(a) and len(b)):
+            return self._merged.at(positions)
+        low, high = np.maximum(positions + 1 - len(b), 0), np.minimum(positions + 1, len(a))
+        while (low < high).any():
+            middle = (low + high) // 2
+            is_less = a.take(middle, mode="clip") < b.take(positions - middle, mode="clip")
+            more = is_less & (low < high)
+            low, high = np.where(more, middle + 1, low), np.where(more, high, middle)
+        from_a = np.where(low > 0, a.take(low - 1, mode="clip"), -np.inf)
+        from_b = np.where(low <= positions, b.take(positions - low, mode="clip"), -np.inf)
+        return np.maximum(from_a, from_b)
+
+    def sums(self, grids: Sequence[Grid], roundings: Sequence[Grid]) -> list[int]:
+        each = in_threads(lambda half: half.sums(grids, roundings), self._halves)
+        return [sum(totals) for totals in zip(*each, strict=True)]
+
+    def histogram(self, grid: Grid, roundings: Sequence[Grid]) -> tuple[Integers, Integers]:
+        return _together(half.histogram(grid, roundings) for half in self._halves)
+
+    @functools.cached_property
+    def _merged(self) -> SortedRows:
+        return SortedRows(np.sort(np.concatenate([self._first, self._second]), kind="stable"))
+
+
+def _together(histograms: Iterable[tuple[Integers, Integers]]) -> tuple[Integers, Integers]:
+    indices, counts = map(np.concatenate, zip(*histograms, strict=True))
+    distinct, places = np.unique(indices, return_inverse=True)
+    return distinct, np.bincount(places, counts).astype(np.int64)
+
+
 class _SegmentedRows(Rows):
     """One sorted array in pieces, of which a question reads only those that it needs."""
 
@@ -114,10 +165,9 @@ class _SegmentedRows(Rows):
         return [sum(totals) for totals in zip(*each, strict=True)]
 
     def histogram(self, grid: Grid, roundings: Sequence[Grid]) -> tuple[Integers, Integers]:
-        each = (self._rows(at).histogram(grid, roundings) for at in range(len(self._lasts)))
-        indices, counts = map(np.concatenate, zip(*each, strict=True))
-        distinct, starts = np.unique(indices, return_index=True)
-        return distinct, np.add.reduceat(counts, starts)
+        return _together(
+            self._rows(at).histogram(grid, roundings) for at in range(len(self._lasts))
+        )
 
     def _rows(self, at: int) -> SortedRows:
         return SortedRows(np.asarray(self._segments[at]))

@@ -18,14 +18,19 @@ THREADS = min(_CORES or 1, 4)
 """More would mostly wait for the interpreter, and each holds memory."""
 
 
-def in_threads(work: Callable[[_A], _B], items: Sequence[_A]) -> Iterator[_B]:
-    """Yield the results in order, with few waiting. No row can make NumPy warn in `work`."""
+def in_threads(
+    work: Callable[[_A], _B], items: Sequence[_A], *, light: bool = False
+) -> Iterator[_B]:
+    """Yield the results in order, with few waiting. No row can make NumPy warn in `work`.
+
+    `light` work stays in this thread, since handing the interpreter over would take longer.
+    """
 
     def quietly(item: _A) -> _B:
         with np.errstate(all="ignore"):
             return work(item)
 
-    if min(len(items), THREADS) < 2:
+    if light or min(len(items), THREADS) < 2:
         yield from map(quietly, items)
         return
     waiting: collections.deque[Future[_B]] = collections.deque()

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from subsetdp._data.grid import Floats
-from subsetdp._data.rows import SortedRows
-from subsetdp._data.sorting import sort
+from subsetdp._data.rows import Rows
+from subsetdp._data.sorting import sorted_copy
 
 MISSING_TYPES = {"NoneType", "NAType", "NaTType", "MaskedConstant"}
 DURATION_ADVICE = (
@@ -24,10 +24,9 @@ _NOT_ONE = "The data must be one column. Pick one, or name it with column=."
 _DURATIONS = f"The data must be real numbers, not durations. {DURATION_ADVICE}"
 
 
-def sorted_rows(data: object) -> SortedRows:
+def sorted_rows(data: object) -> Rows:
     """Sort a copy of a column, without its missing values."""
-    values = sort(np.array(as_floats(data)))
-    return SortedRows(values[: values.searchsorted(math.inf, "right")])  # NaN sorts last.
+    return sorted_copy(as_floats(data))
 
 
 def as_floats(data: Any) -> Floats:

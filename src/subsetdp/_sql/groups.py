@@ -90,6 +90,8 @@ class Groups:
     def _key_ranks(self, name: str) -> list[Any]:
         """Sort numbers and dates as such. Of other keys, any numerals come first, by size."""
         column, labels = Node("column", detail=name), self._columns[name]
+        if not any(character.isdigit() for label in labels for character in label or ""):
+            return list(labels)
         projection = Projection({"x": Derived("key", call("greatest", column, column))})
         reader = _GroupReader({name: labels}, attrs.evolve(self._options, drop_invalid=False))
         with reader.connection, contextlib.suppress(FileError):

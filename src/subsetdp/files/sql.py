@@ -23,7 +23,8 @@ def connect(scratch: Path | None) -> "DuckDBPyConnection":
     )
     # Its progress bar would show how large the data is.
     connection.execute("SET enable_progress_bar = false")
-    connection.execute("SET TimeZone = 'UTC'")  # Or casts would follow the machine's zone.
+    if scratch is not None:  # Or casts of a file's times would follow the machine's zone.
+        connection.execute("SET TimeZone = 'UTC'")
     return connection
 
 
