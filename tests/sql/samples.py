@@ -2,18 +2,16 @@
 
 import datetime
 import re
-from pathlib import Path
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from subsetdp._data.frames import encode
 from subsetdp._sql.plan import plan_query
 from subsetdp._sql.readers.binding import Bound, reader_of
-from subsetdp.files import ReadOptions
+from subsetdp.files import ReadOptions, Table
 
 AT_ONCE = 20  # Expressions in one query. Spark is slow to compile hundreds.
 TOWNS = ["Aston", "Bray", "Köln", "O'Neil", "a_b%", "Ζάκυνθος"]
@@ -191,7 +189,10 @@ def as_columns(rows):
     """Bring a derived table into memory."""
     if isinstance(rows, dict):
         return rows
-    return (pq.read_table(rows) if isinstance(rows, Path) else rows.toArrow()).to_pydict()
+    if isinstance(rows, Table):
+        cells = rows.relation.fetchall()
+        return {name: [row[at] for row in cells] for at, name in enumerate(rows.columns)}
+    return rows.toArrow().to_pydict()
 
 
 def derived(data, query, **options):

@@ -9,6 +9,7 @@ from typing import Any
 from subsetdp._arguments import show
 from subsetdp._budget.amounts import Budget
 from subsetdp._data.column import Column
+from subsetdp._errors import BudgetExceededError
 from subsetdp._parts.recipes import Part
 from subsetdp._parts.release import Release, Step
 from subsetdp._parts.stages import (
@@ -59,9 +60,9 @@ def check(part: Part, *, table: bool = False) -> None:
     check_order(stages, part.context.noisy)
 
 
-def overspending(name: str) -> ValueError:
+def overspending(name: str) -> BudgetExceededError:
     """Refuse a stage whose mechanism costs more than its share."""
-    return ValueError(
+    return BudgetExceededError(
         f"Stage {name!r} declares a cost above the epsilon it is given. "
         "A pipeline needs pure epsilon-DP mechanisms that stay within their share."
     )

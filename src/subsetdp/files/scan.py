@@ -112,9 +112,9 @@ class _Scan:
         if len(labels) > 1:
             labels = [rf"replace(replace({label}, '\', '\\'), '|', '\|')" for label in labels]
         stored = list(map(identifier, dict.fromkeys(names)))
-        listed = ", ".join([*stored, 'count(*) AS "#"'])
+        listed = ", ".join([*stored, 'count(*) AS "#rows"'])
         counted = f"SELECT {listed} FROM ({self._stored.sql}) GROUP BY ALL"
-        columns = [*(f"{key} AS k{at}" for at, key in enumerate(stored)), '"#" AS size']
+        columns = [*(f"{key} AS k{at}" for at, key in enumerate(stored)), '"#rows" AS size']
         label = " || '|' || ".join(labels) or "''"
         wanted, parameters = "true", []
         if grouping.labels is not None:
