@@ -115,7 +115,7 @@ class _Halves(Rows):
         return np.maximum(from_a, from_b)
 
     def sums(self, grids: Sequence[Grid], roundings: Sequence[Grid]) -> list[int]:
-        each = in_threads(lambda half: half.sums(grids, roundings), self._halves)
+        each = (half.sums(grids, roundings) for half in self._halves)
         return [sum(totals) for totals in zip(*each, strict=True)]
 
     def histogram(self, grid: Grid, roundings: Sequence[Grid]) -> tuple[Integers, Integers]:
