@@ -10,7 +10,6 @@ import contextlib
 import functools
 import io
 import itertools
-import time
 import timeit
 import zlib
 
@@ -101,11 +100,11 @@ def inequality():
 
 
 def speed():
-    """Print processor time against sorting."""
+    """Print elapsed time against sorting."""
     x = np.random.default_rng(0).lognormal(size=10**7)
     for name, column in {"lognormal values": x, "integers": (100 * x).round()}.items():
         ours, sorting = (
-            min(timeit.repeat(functools.partial(f, column), timer=time.process_time, number=1))
+            min(timeit.repeat(functools.partial(f, column), number=1))
             for f in (functools.partial(sdp.distribution, epsilon=1), np.sort)
         )
         print(f"10,000,000 {name}: {ours:.2f} s, {ours / sorting:.2f} times numpy.sort")

@@ -2,7 +2,6 @@
 
 import argparse
 import functools
-import time
 import timeit
 import tracemalloc
 
@@ -26,10 +25,8 @@ def lognormal(rows):
 
 
 def seconds(call, x, repeat):
-    """Take the median processor time of several calls."""
-    return np.median(
-        timeit.repeat(lambda: call(x), timer=time.process_time, number=1, repeat=repeat)
-    )
+    """Take the median elapsed time of several calls."""
+    return np.median(timeit.repeat(lambda: call(x), number=1, repeat=repeat))
 
 
 def extra_memory(call, x):

@@ -123,7 +123,15 @@ class _Halves(Rows):
 
     @functools.cached_property
     def _merged(self) -> SortedRows:
-        return SortedRows(np.sort(np.concatenate([self._first, self._second]), kind="stable"))
+        """Give each thread the rows on one side of a pivot."""
+        halves, values = (self._first, self._second), np.empty(self.count())
+        pivot = self._first[len(self._first) // 2 :][:1] if len(self._first) else [0.0]
+        lows, highs = zip(
+            *(np.split(half, half.searchsorted(pivot)) for half in halves), strict=True
+        )
+        sides = zip((lows, highs), np.split(values, [sum(map(len, lows))]), strict=True)
+        list(in_threads(lambda side: np.concatenate(side[0], out=side[1]).sort(), list(sides)))
+        return SortedRows(values)
 
 
 def _together(histograms: Iterable[tuple[Integers, Integers]]) -> tuple[Integers, Integers]:
