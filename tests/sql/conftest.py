@@ -25,7 +25,7 @@ def spark():
 @pytest.fixture
 def send(request, tmp_path):
     """Turn an Arrow table into another kind of data."""
-    numbers = itertools.count()
+    numbers, connections = itertools.count(), []  # A relation does not keep its own alive.
 
     def send(table, route):
         file = tmp_path / f"table-{next(numbers)}"
@@ -48,7 +48,9 @@ def send(request, tmp_path):
             "polars": lambda: pl.from_arrow(table),
             "lazy": lambda: pl.from_arrow(table).lazy(),
             "dict": table.to_pydict,
-            "relation": lambda: duckdb.connect().from_arrow(table),
+            "relation": lambda: (
+                connections.append(duckdb.connect()) or connections[-1].from_arrow(table)
+            ),
         }[route]()
 
     return send

@@ -106,7 +106,7 @@ GRAMMAR = {
                 "(age IS TRUE)",
             ),
             *("(GREATEST(age, kind) = age)", "(kind = '2')", "(paid = 'true')", "(kind = TRUE)"),
-            *("NOT age > 9 AND paid OR kind = 2", "NOT town IS NULL", "(age = kind IS NULL)"),
+            *("NOT age > 9 AND paid OR kind = 2", "NOT town IS NULL", "((age = kind) IS NULL)"),
             *(
                 "(age BETWEEN 1 AND 40 = paid)",
                 "(paid = age IN (1, 20))",

@@ -97,7 +97,8 @@ def query_from(rng):
 def plain(query, table):
     with tempfile.TemporaryDirectory() as folder, duckdb.connect() as connection:
         pq.write_table(table, f"{folder}/t.parquet")
-        connection.read_parquet(f"{folder}/t.parquet").create("t")
+        rows = connection.read_parquet(f"{folder}/t.parquet")
+        rows.project("* REPLACE (opens::TIME AS opens)").create("t")  # Old writers add a zone.
         found = connection.sql(query)
         return found.columns, found.fetchall()
 
@@ -105,7 +106,6 @@ def plain(query, table):
 def check_rows(table, data, rng, route):
     patterns = rng.sample([pattern for _, more in GRAMMAR.values() for pattern in more], 12)
     texts = [expression(rng, pattern, 2) for pattern in patterns]
-    texts = [text for text in texts if "kind IS NULL" not in text]  # Refused on some sqlglots.
     texts = [text for text in texts if route != "csv" or not as_written(text)]
     _, rows = plain(f"SELECT {', '.join(texts)} FROM t ORDER BY id", table)
 
@@ -116,8 +116,9 @@ def check_rows(table, data, rng, route):
 
 
 def check_query(table, data, rng, route):
-    while "kind IS NULL" in (query := query_from(rng)) or (route == "csv" and as_written(query)):
-        pass
+    query = query_from(rng)
+    while route == "csv" and as_written(query):
+        query = query_from(rng)
     names, rows = plain(query, table)
     if any(cell == "" for row in rows for cell in row):
         return  # Empty text and NULL are one key.

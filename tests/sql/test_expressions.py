@@ -163,3 +163,12 @@ def test_names_match_in_any_case_but_the_exact_one_wins(route, send):
         table = table.drop_columns("id")
 
     assert computed(send(table, route), ["pay + 0", "t.ID + 0"]) == [["1"], ["3"]]
+
+
+def test_is_null_after_a_comparison_is_about_all_of_it_or_refused():
+    try:
+        [[outcome]] = computed({"a": [None], "b": [1]}, ["a = b IS NULL"])
+    except ValueError as error:  # Older sqlglots bind it to b.
+        outcome = str(error)
+
+    assert outcome == "true" or "Put brackets" in outcome

@@ -78,6 +78,7 @@ def test_one_more_row_is_refused_or_changes_no_other(store, trials, tmp_path):
 
 TRIGGER = "CASE WHEN id = 7 AND ill = 1 THEN {} ELSE 'N' END"
 LONG = "a" * 100_000
+BUILT = f"REPLACE(REPLACE({TRIGGER.format(repr('a'))}, 'a', '{'a' * 999}'), 'a', '{'a' * 999}')"
 
 
 @pytest.mark.parametrize(
@@ -107,8 +108,10 @@ def test_a_query_that_one_row_would_make_costly_is_answered_either_way(evaluator
         f"CONCAT({', '.join(['z'] * 3000)})",
         "REPLACE(" * 12 + "z" + ", 'a', 'aaaaaaaa')" * 12,
         f"z LIKE '{'%a' * 2000}'",
+        "LOWER(" * 20 + BUILT + ")" * 20,
+        f"{BUILT} LIKE '%{'a_' * 400}b%'",
     ],
-    ids=range(3),
+    ids=range(5),
 )
 def test_a_query_that_could_build_or_search_too_much_is_refused_without_data(text):
     with pytest.raises(ValueError, match="limit"):
@@ -121,7 +124,7 @@ def test_the_querys_expressions_run_only_after_the_charge(route, send, monkeypat
     select = DuckRows.select
 
     def watched(rows, columns, where=None):
-        if "1234.5" in f"{columns}{where}":
+        if "1234.5" in f"{columns}{where}" and where != "false":
             spent.append(books.spent.epsilon)
         return select(rows, columns, where)
 
@@ -150,3 +153,11 @@ def test_an_engine_that_cannot_take_the_data_costs_nothing():
 
 def test_text_that_is_not_unicode_cannot_fail_a_query():
     assert computed({"s": ["a", "\ud800"]}, ["LENGTH(s)"]) == [["1", "1"]]
+
+
+@pytest.mark.parametrize("place", [0, 50_001, 99_999])
+def test_one_text_among_many_missing_cells_is_read(place):
+    cells = [None] * 100_000
+    cells[place] = "word"
+
+    assert computed({"s": cells}, ["UPPER(s)"], where="LENGTH(s) > 0") == [["WORD"]]

@@ -130,6 +130,7 @@ def test_a_code_is_not_taken_for_a_number(save):
         ("flag = 'yes'", "without quotes"),
         ("day = '2024'", "2024-01-31"),
         ("day > 5", "holds a date"),
+        ("moment > 5", "holds a date"),
         ("n < day", "'n' holds numbers, 'day' holds dates"),
         ("digits < digits", "'10' comes before '9'"),
         ("n = flag", "CAST"),
@@ -137,6 +138,7 @@ def test_a_code_is_not_taken_for_a_number(save):
 )
 def test_what_the_declared_types_make_doubtful_is_refused(where, words):
     data = {"n": [7], "flag": [True], "day": [datetime.date(2024, 1, 1)], "digits": ["10"]}
+    data["moment"] = [datetime.datetime(2024, 1, 1, 9)]
 
     with pytest.raises(ValueError, match=words):
         exact("COUNT(*)", pa.table(data), where)

@@ -76,7 +76,7 @@ class ArrayPersons(Persons):
             wanted = None
         if wanted is None and bounds is None and most is None:
             return self
-        key = "selected", None if wanted is None else tuple(labels or ()), bounds, most
+        key = "selected", None if wanted is None else tuple(labels or ()), repr(bounds), most
         if key not in self._memo:
             self._memo[key] = self._selected(wanted, bounds, most)
         selected: ArrayPersons = self._memo[key]

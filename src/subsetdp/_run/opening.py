@@ -75,8 +75,9 @@ def paid_for(
     @contextlib.contextmanager
     def check(deferred: Deferred, salt: int) -> Iterator[tuple[Callable[..., object], int]]:
         with deferred.read() as compute:
-            if engine_name is not None:  # It may not take such data.
-                with open_(compute(empty=True), salt):
+            empty = compute(empty=True)  # What fails whatever the rows are should cost nothing.
+            if engine_name is not None:
+                with open_(empty, salt):
                     pass
             yield compute, salt
 

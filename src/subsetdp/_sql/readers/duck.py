@@ -60,11 +60,15 @@ class DuckRows:
 
 
 def registered(connection: DuckDBPyConnection, arrays: Mapping[str, Any]) -> str:
-    """Give SQL that reads arrays in place. Objects are text, and NaN is NULL."""
+    """Give SQL that reads arrays in place. Empty text and NaN are NULL.
+
+    Objects must all be text. With None among them, DuckDB would guess a type from a sample.
+    """
     name = f"arrays{next(_NUMBERS)}"
     connection.register(name, {key: np.ascontiguousarray(array) for key, array in arrays.items()})
     columns = (
-        f"{key}::VARCHAR AS {key}" if a.dtype == object else key for key, a in arrays.items()
+        f"nullif({key}::VARCHAR, '') AS {key}" if array.dtype == object else key
+        for key, array in arrays.items()
     )
     return f"SELECT {', '.join(columns)} FROM {name}"
 

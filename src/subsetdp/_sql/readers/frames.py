@@ -28,6 +28,13 @@ from subsetdp.files.sql import connect
 
 _NO_TIME = np.iinfo(np.int64).min
 _KINDS = {**dict.fromkeys("iuf", Kind.NUMBER), "b": Kind.TRUTH, "M": Kind.TIME, "U": Kind.TEXT}
+_DECLARED = (
+    (nw.Boolean, Kind.TRUTH),
+    (nw.String, Kind.TEXT),
+    (nw.Date, Kind.TIME),
+    (nw.Datetime, Kind.TIME),
+    (nw.Time, Kind.CLOCK),
+)
 
 
 class FrameReader(Reader):
@@ -119,7 +126,7 @@ class FrameReader(Reader):
         if role is Role.TIME and self.declared(name) is Kind.TIME and not self.request.options.na:
             return _microseconds(self._stored[name])
         codes_of_rows, labels = self._encoded(name)
-        return np.array(labels, object)[codes_of_rows]
+        return np.array([label or "" for label in labels], object)[codes_of_rows]
 
     def _values(self, name: str) -> Floats:
         """Take each number as it is, and read any text as a file's would be."""
@@ -160,10 +167,12 @@ def _kind(column: Any) -> Kind | None:
     if type(column) is np.ndarray and column.dtype.kind in _KINDS and column.ndim == 1:
         return _KINDS[column.dtype.kind]
     if (series := _series(column)) is not None:
-        named = {nw.Boolean: Kind.TRUTH, nw.String: Kind.TEXT, nw.Time: Kind.CLOCK}
-        named |= {nw.Date: Kind.TIME, nw.Datetime: Kind.TIME}
-        if found := Kind.NUMBER if series.dtype.is_numeric() else named.get(type(series.dtype)):
-            return found
+        if getattr(getattr(column, "dtype", None), "kind", None) == "M":
+            return Kind.TIME  # Older narwhals does not know every zone's name.
+        if series.dtype.is_numeric():
+            return Kind.NUMBER
+        if declared := [kind for dtype, kind in _DECLARED if series.dtype == dtype]:
+            return declared[0]
     kinds = {kind for kind in map(type, _cells(column)) if kind.__name__ not in MISSING_TYPES}
     if any(issubclass(kind, str) for kind in kinds):
         return Kind.TEXT
@@ -174,11 +183,12 @@ def _kind(column: Any) -> Kind | None:
 
 def _microseconds(column: Any) -> Integers:
     """Count typed dates from 1970, as they would be from their labels."""
-    series = _series(column)
-    if series is not None and series.dtype == nw.Date and series.implementation.is_pandas_like():
-        series = series.cast(nw.Datetime("us"))
-    moments = column if series is None else series.to_numpy()
-    return np.asarray(moments.astype("datetime64[us]").astype(np.int64))
+    moments = getattr(column, "array", column)  # Of pandas, where narwhals would convert each zone.
+    if hasattr(moments, "tz_convert") and moments.tz is not None:
+        moments = moments.tz_convert(None)
+    elif hasattr(moments, "__arrow_array__"):
+        moments = moments.__arrow_array__()
+    return np.asarray(moments).astype("datetime64[us]").astype(np.int64)
 
 
 def _some(column: Any, kept: Any) -> Any:
