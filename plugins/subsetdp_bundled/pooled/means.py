@@ -145,8 +145,8 @@ class Weights(Totals):
 def _corrected(noisy: Noisy, context: Context) -> tuple[Floats, Floats, Floats]:
     """Give the means, what a unit of total moves each by, and the part of it due to the weights."""
     weights = np.maximum(context.noisy["weights"], context.noisy["weight noise"])
-    units = np.array(context.noisy.get("scales", 1.0)) / weights
-    shifts = noisy.totals * units
+    units = finite(np.array(context.noisy.get("scales", 1.0)) / weights)
+    shifts = finite(noisy.totals * units)
     means = (np.array(centres_of(context)) + shifts).clip(*context.limits)
     return means, units, abs(shifts) * context.noisy["weight noise"] / weights
 
