@@ -52,6 +52,9 @@ def _start(folder: str) -> SparkSession:
         "spark.local.dir": folder,
         "spark.sql.warehouse.dir": folder,
         "spark.sql.session.timeZone": "UTC",
+        # Or the parser keeps what it learns from every long expression, until the heap is full.
+        "spark.sql.parser.manageParserCaches": "true",
+        "spark.sql.parser.parserDfaCacheFlushRatio": "25",
         "spark.sql.shuffle.partitions": str(2 * (os.cpu_count() or 1)),
     }
     # The JVM reads this as it starts. Without it, it looks up the machine's own address.
