@@ -237,7 +237,7 @@ def test_ctrl_c_ends_the_wait_for_a_locked_ledger(path, monkeypatch):
     def noting(address, timeout, **options):
         waits.append(timeout)
         threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
-        return connect(address, timeout, **options)
+        return connect(address, timeout=timeout, **options)
 
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     with contextlib.closing(sqlite3.connect(path)) as other, monkeypatch.context() as patch:
