@@ -1,4 +1,4 @@
-"""The values of some whole persons, few enough to stay in the processor's cache."""
+"""The values of some whole persons, few enough to work on at once."""
 
 from __future__ import annotations
 
