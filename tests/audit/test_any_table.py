@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import subsetdp as sdp
-from subsetdp._parts.both import bars_of
+from subsetdp._parts.paired_bars import bars_of
 
 ODD = [0.0, -0.0, 1.0, 7.0, -3.0, 5e-324, 1e-300, 1e300, -1e308, math.inf, -math.inf, math.nan]
 UNITS = [

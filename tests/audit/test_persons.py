@@ -14,7 +14,7 @@ from subsetdp._data.memory import in_memory
 from subsetdp._run import table as table_run
 from subsetdp.authoring import DiscreteLaplace, Grouping, TableMechanism, Terms
 from subsetdp.testing import check_query
-from subsetdp_bundled.pooled import caps, totals
+from subsetdp_bundled.pooled import sampling_bounds, totals
 
 KEYS = {"by": "g", "keys": [0, 1, 2], "unit": "who"}
 
@@ -153,7 +153,7 @@ def test_a_norm_that_rounds_up_past_the_cap_is_caught(monkeypatch):
 
 
 def test_a_pooled_step_that_is_not_charged_is_caught(monkeypatch):
-    monkeypatch.setattr(caps.Cap, "cost", lambda *_: sdp.Budget())
+    monkeypatch.setattr(sampling_bounds.Cap, "cost", lambda *_: sdp.Budget())
 
     with pytest.raises(AssertionError, match="'values cap': the log ratio"):
         check_query(COUNT, crowd(40, 3), ADDED)

@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 
 import subsetdp as sdp
-from subsetdp._run.keys import KeySelection
+from subsetdp._run.partition_selection import KeySelection
 
 pytestmark = pytest.mark.dp_accounting
 dp_accounting = pytest.importorskip("dp_accounting")

@@ -7,7 +7,7 @@ import subsetdp as sdp
 from subsetdp._plugins.registry import Registry
 from subsetdp.authoring import REST, EachGroup
 from subsetdp_bundled.mechanisms.count import NoisyCount
-from subsetdp_bundled.pooled.search import Pooled
+from subsetdp_bundled.pooled.survey import Pooled
 
 ONE_PERSON = {"k": [0, 1] * 50, "who": [7] * 100}
 TABLE = {"by": "k", "keys": [0, 1], "unit": "who", "max_rows": "auto", "epsilon": 1}

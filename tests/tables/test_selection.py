@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import subsetdp as sdp
-from subsetdp._run import keys as selection
-from subsetdp._run.keys import KeySelection
+from subsetdp._run import partition_selection as selection
+from subsetdp._run.partition_selection import KeySelection
 from subsetdp.authoring import Randomness
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import subsetdp as sdp
-from subsetdp._run.keys import GaussianSelection, SharedSelection
+from subsetdp._run.partition_selection import GaussianSelection, SharedSelection
 from subsetdp.authoring import Randomness
 from tables.test_pooled import ALL_ROWS, visits
 

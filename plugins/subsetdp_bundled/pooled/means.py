@@ -21,11 +21,11 @@ from subsetdp.authoring import (
     Pool,
     TableMechanism,
 )
-from subsetdp_bundled.pooled import bars
-from subsetdp_bundled.pooled.caps import centres_of
-from subsetdp_bundled.pooled.ends import MARKS
-from subsetdp_bundled.pooled.pulling import PULLED, pulled
-from subsetdp_bundled.pooled.sizing import values_cap, values_level
+from subsetdp_bundled.pooled import error_bars
+from subsetdp_bundled.pooled.budget_shares import values_cap, values_level
+from subsetdp_bundled.pooled.clipping import MARKS
+from subsetdp_bundled.pooled.sampling_bounds import centres_of
+from subsetdp_bundled.pooled.shrinkage import PULLED, pulled
 from subsetdp_bundled.pooled.totals import Noisy, Totals, cap_note, finite, saturated, shares_of
 
 _STEPS = 2**32
@@ -99,35 +99,35 @@ class TwoSumMeans(TableMechanism):
             beyond, depth = context.noisy.get(f"{end} excess", (0.0, 0.0))
             persons = beyond * shares_of(counts * near**2, context)
             lost[end] = list(
-                map(bars.Clipped, persons.tolist(), [depth / n for n in counts.tolist()])
+                map(error_bars.Clipped, persons.tolist(), [depth / n for n in counts.tolist()])
             )
-        width, doubt, releases = high - low, bars.too_few(context), {}
+        width, doubt, releases = high - low, error_bars.too_few(context), {}
         values, moved = pulled(
             parts, math.sqrt(2) * scales, small, -low / width if width else 0, context
         )
         for place in context.layout.open:
             part, below, above = float(parts[place]), lost["low"][place], lost["high"][place]
-            bar = bars.PooledBar(
+            bar = error_bars.PooledBar(
                 low + width * part, width * float(scales[place]), 0, below, above, context.limits
             )
             stuck = _stuck(bar, float(counts[place]), context)
             warning = doubt or (
-                bars.TOO_SMALL if small[place] else bars.AT_THE_CAP if stuck else None
+                error_bars.TOO_SMALL if small[place] else error_bars.AT_THE_CAP if stuck else None
             )
             value = min(low + width * float(values[place]), high)
-            releases[place] = bars.release(
+            releases[place] = error_bars.release(
                 value, bar if width else None, warning, *[PULLED] * moved
             )
         return {"releases": releases, "note": f"Values were clipped to [{low:.6g}, {high:.6g}]."}
 
 
-def _stuck(bar: bars.PooledBar, size: float, context: Context) -> bool:
+def _stuck(bar: error_bars.PooledBar, size: float, context: Context) -> bool:
     """Say whether a mean lies so near an end that most of its group must lie beyond it."""
     centre = float(context.noisy["centre"])
     end = context.interval[bar.value > centre]
     reached = abs(bar.value - centre) - bar.laplace > _AT_AN_END * abs(end - centre)
     beyond, _ = context.noisy.get("high excess" if bar.value > centre else "low excess", (0, 0))
-    return reached and end not in MARKS and bars.may_be_beyond(size, beyond)
+    return reached and end not in MARKS and error_bars.may_be_beyond(size, beyond)
 
 
 @attrs.frozen
@@ -191,7 +191,7 @@ class ResidualMeans(Totals):
 
     def _outputs(self, noisy: Noisy, context: Context) -> Mapping[str, Any]:
         means, units, slips = _corrected(noisy, context)
-        weights, doubt = np.array(context.noisy["weights"]), bars.too_few(context)
+        weights, doubt = np.array(context.noisy["weights"]), error_bars.too_few(context)
         small = weights < _ENOUGH * context.noisy["weight noise"]
         # A group far from its centre has more than its share of the persons beyond the cap.
         typical = context.noisy[f"{self.measure.name} level"] / values_level(context)
@@ -211,17 +211,17 @@ class ResidualMeans(Totals):
             depth = tail * unit
             lean = noisy.totals[place] if offsets[place] > 0.5 else skew
             below, above = (
-                bars.Clipped(float(persons[place]) * (1 if side * lean >= 0 else 0.5), depth)
+                error_bars.Clipped(float(persons[place]) * (1 if side * lean >= 0 else 0.5), depth)
                 for side in (-1, 1)
             )
             laplace = math.hypot(noisy.laplace * unit, slips[place] / math.sqrt(2))
-            bar = bars.PooledBar(
+            bar = error_bars.PooledBar(
                 float(means[place]), laplace, noisy.gaussian * unit, below, above, context.limits
             )
             stuck = saturated(noisy, place, context)
             warning = doubt or (
-                bars.TOO_SMALL if small[place] else bars.AT_THE_CAP if stuck else None
+                error_bars.TOO_SMALL if small[place] else error_bars.AT_THE_CAP if stuck else None
             )
             value = min(max(float(values[place]) * size, context.limits[0]), context.limits[1])
-            releases[place] = bars.release(value, bar, warning, *[PULLED] * moved)
+            releases[place] = error_bars.release(value, bar, warning, *[PULLED] * moved)
         return {"releases": releases, "note": cap_note(noisy, self.measure, context)}

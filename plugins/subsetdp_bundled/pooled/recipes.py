@@ -10,11 +10,8 @@ import attrs
 import subsetdp as sdp
 from subsetdp.authoring import REST, Context, Method, Statistic
 from subsetdp_bundled.pooled import means
-from subsetdp_bundled.pooled.caps import Measure
-from subsetdp_bundled.pooled.ends import MARKS, Ends
-from subsetdp_bundled.pooled.groups import BoundedByTable, Separately, TiltedQuantiles, WithinTable
-from subsetdp_bundled.pooled.ladder import cap_share
-from subsetdp_bundled.pooled.sizing import (
+from subsetdp_bundled.pooled.bound_prior import cap_share
+from subsetdp_bundled.pooled.budget_shares import (
     always,
     group_strength,
     only,
@@ -25,7 +22,15 @@ from subsetdp_bundled.pooled.sizing import (
     values_cap,
     values_level,
 )
-from subsetdp_bundled.pooled.steps import (
+from subsetdp_bundled.pooled.clipping import MARKS, Ends
+from subsetdp_bundled.pooled.group_pipelines import (
+    BoundedByTable,
+    Separately,
+    TiltedQuantiles,
+    WithinTable,
+)
+from subsetdp_bundled.pooled.sampling_bounds import Measure
+from subsetdp_bundled.pooled.searches import (
     CHECKS_FROM,
     SPARE_ENDS,
     SPARE_MEANS,

@@ -22,9 +22,9 @@ from subsetdp.authoring import (
     Pool,
     TableMechanism,
 )
-from subsetdp_bundled.pooled import bars
-from subsetdp_bundled.pooled.caps import Measure
-from subsetdp_bundled.pooled.sizing import values_cap
+from subsetdp_bundled.pooled import error_bars
+from subsetdp_bundled.pooled.budget_shares import values_cap
+from subsetdp_bundled.pooled.sampling_bounds import Measure
 
 _rho = functools.lru_cache(maxsize=64)(sdp.rho_from_epsilon)
 _SATURATED, _CLEAR = 0.65, 25  # Part of the most that a total can be; and in deviations of noise.
@@ -120,7 +120,7 @@ def saturated(noisy: Noisy, place: int, context: Context) -> bool:
     """Say whether a total is so large that most of its group's persons must be at the cap."""
     size = float(context.noisy["sizes"][place]) if "sizes" in context.noisy else 0.0
     full = abs(noisy.totals[place]) > _SATURATED * noisy.cap * size > _CLEAR * noisy.deviation
-    return bool(full) and bars.may_be_beyond(size, noisy.beyond)
+    return bool(full) and error_bars.may_be_beyond(size, noisy.beyond)
 
 
 def shares_of(amounts: Floats, context: Context) -> Floats:
@@ -143,7 +143,7 @@ class GroupTotals(Totals):
             return self._outputs(self.read(draw, epsilon, context), context)
 
     def _outputs(self, noisy: Noisy, context: Context) -> Mapping[str, Any]:
-        counting, doubt = self.measure.kind == "values", bars.too_few(context)
+        counting, doubt = self.measure.kind == "values", error_bars.too_few(context)
         scales = np.array(context.noisy.get("scales", [1.0] * len(noisy.totals)))
         shares = shares_of(np.maximum(abs(noisy.totals), noisy.deviation / 4), context)
         low, high = (0, 1) if counting else context.limits
@@ -155,16 +155,16 @@ class GroupTotals(Totals):
         for place in context.layout.open:
             total, scale = float(noisy.totals[place]), float(scales[place])
             value = min(max(float(finite(np.array(total * scale))), limits[0]), limits[1])
-            lost = bars.Clipped(noisy.beyond * shares[place], noisy.depth * noisy.cap * scale)
-            below, above = (lost if side in sides else bars.Clipped() for side in (-1, 1))
-            bar = bars.PooledBar(
+            lost = error_bars.Clipped(noisy.beyond * shares[place], noisy.depth * noisy.cap * scale)
+            below, above = (lost if side in sides else error_bars.Clipped() for side in (-1, 1))
+            bar = error_bars.PooledBar(
                 value, noisy.laplace * scale, noisy.gaussian * scale, below, above, limits
             )
             warning = None if counting and not noisy.beyond else doubt
             if noisy.depth > _LONG_TAIL and saturated(noisy, place, context):
-                warning = bars.AT_THE_CAP
+                warning = error_bars.AT_THE_CAP
             value = float(round(value)) if counting else value
-            releases[place] = bars.release(value, bar, warning)
+            releases[place] = error_bars.release(value, bar, warning)
         return {"releases": releases, "note": cap_note(noisy, self.measure, context)}
 
 

@@ -14,8 +14,8 @@ from subsetdp._data.arrays import ArrayPersons
 from subsetdp._data.batch import Batch
 from subsetdp._data.grid import Floats, Integers
 from subsetdp._data.groups import Grouping, Label
-from subsetdp._data.lottery import Lottery
 from subsetdp._data.runs import Runs
+from subsetdp._data.sampling import Sampler
 from subsetdp._data.shelf import Kept, Shelf
 from subsetdp._data.threads import in_threads
 
@@ -41,7 +41,7 @@ def arranged(
     parts: Sequence[Callable[[], Part]],
     groupings: Sequence[Grouping],
     labels: Sequence[Label],
-    lottery: Lottery,
+    sampler: Sampler,
     shelf: Shelf,
 ) -> list[ArrayPersons]:
     """Apply groupings that share their keys and persons. A few parts are loaded at a time."""
@@ -55,7 +55,7 @@ def arranged(
             whole[name] = attrs.evolve(layout, values=values)
             if (missing := np.isnan(values)).any():
                 whole[name] = whole[name].taking(np.flatnonzero(~missing))
-        capped = [whole[grouping.column].capped(grouping, lottery) for grouping in groupings]
+        capped = [whole[grouping.column].capped(grouping, sampler) for grouping in groupings]
         known: dict[int, Kept] = {}
         return [batch.on(shelf, known) for batch in capped]
 
@@ -67,7 +67,7 @@ def arranged(
 
     found = list(itertools.chain.from_iterable(in_threads(of_part, parts)))
     return [
-        ArrayPersons([each[at] for each in found if len(each[at].groups)], labels, lottery, shelf)
+        ArrayPersons([each[at] for each in found if len(each[at].groups)], labels, sampler, shelf)
         for at in range(len(groupings))
     ]
 

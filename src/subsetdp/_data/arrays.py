@@ -15,9 +15,9 @@ from subsetdp._arguments import LIMIT
 from subsetdp._data.batch import Batch
 from subsetdp._data.grid import Floats, Integers
 from subsetdp._data.groups import Label
-from subsetdp._data.lottery import Lottery
 from subsetdp._data.persons import Persons, Terms
 from subsetdp._data.rows import Rows
+from subsetdp._data.sampling import Sampler
 from subsetdp._data.shelf import Kept, Shelf
 from subsetdp._data.sorting import sorted_together
 from subsetdp._data.threads import in_threads
@@ -35,13 +35,13 @@ class ArrayPersons(Persons):
     Args:
         batches: The persons.
         labels: The label of each group's code, in the order of their text.
-        lottery: The one that chose what the batches hold.
+        sampler: The one that chose what the batches hold.
         shelf: Holds them, and all that is derived from them.
     """
 
     _batches: Sequence[Batch]
     _labels: Sequence[Label]
-    _lottery: Lottery
+    _sampler: Sampler
     _shelf: Shelf
     _memo: dict[object, Any] = attrs.field(init=False, factory=dict)
 
@@ -85,17 +85,17 @@ class ArrayPersons(Persons):
     def _selected(
         self, wanted: NDArray[np.bool_] | None, bounds: tuple[float, float] | None, most: int | None
     ) -> ArrayPersons:
-        lottery = self._lottery.shifted(most is not None)
+        sampler = self._sampler.shifted(most is not None)
 
         def selected(old: Batch) -> Batch:
             batch = old if wanted is None else old.in_groups(wanted)
             if bounds is not None:
                 batch = attrs.evolve(batch, values=batch.numbers().clip(*bounds) + 0.0)
-            batch = batch if most is None else batch.with_values(most, lottery)
+            batch = batch if most is None else batch.with_values(most, sampler)
             return batch.on(self._shelf, {id(a): a for a in attrs.astuple(old, recurse=False)})
 
         batches = [batch for batch in in_threads(selected, self._batches) if len(batch.groups)]
-        return attrs.evolve(self, batches=batches, lottery=lottery)
+        return attrs.evolve(self, batches=batches, sampler=sampler)
 
     def values(self) -> Rows:
         """Sort them."""

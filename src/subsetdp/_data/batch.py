@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from subsetdp._arguments import LIMIT
 from subsetdp._data.grid import Floats, Integers
 from subsetdp._data.groups import NO_CAP, Grouping
-from subsetdp._data.lottery import Lottery
 from subsetdp._data.runs import Runs
+from subsetdp._data.sampling import Sampler
 from subsetdp._data.shelf import Kept, Shelf, Spilled
 
 
@@ -64,20 +64,20 @@ class Batch:
         """Give each cell's mean."""
         return self.sums() if self.counts is None else self.sums() / np.asarray(self.counts)
 
-    def capped(self, grouping: Grouping, lottery: Lottery) -> Batch:
+    def capped(self, grouping: Grouping, sampler: Sampler) -> Batch:
         """Keep what a grouping says of each person."""
         batch = self
         if self.codes is None:
             return batch
         if grouping.max_groups < NO_CAP:
-            batch = batch._with_groups(grouping.max_groups, lottery)
+            batch = batch._with_groups(grouping.max_groups, sampler)
         if grouping.per_unit != "rows":
             return batch._reduced(grouping.per_unit)
         if grouping.max_rows < NO_CAP:
-            batch = batch._with_rows(grouping.max_rows, lottery.shifted(-1))
+            batch = batch._with_rows(grouping.max_rows, sampler.shifted(-1))
         return batch
 
-    def with_values(self, most: int, lottery: Lottery) -> Batch:
+    def with_values(self, most: int, sampler: Sampler) -> Batch:
         """Keep at most so many of each person's values, in all groups together."""
         cells, persons = self.cells(), self.persons()
         starts = persons.firsts(cells.starts)
@@ -85,7 +85,7 @@ class Batch:
         runs.starts = starts
         if not (over := runs.sizes > most).any():
             return self
-        return self._sampled(runs.sample(most, self._draws(over, lottery)), cells)
+        return self._sampled(runs.sample(most, self._draws(over, sampler)), cells)
 
     def in_groups(self, wanted: NDArray[np.bool_]) -> Batch:
         """Keep the groups whose codes are marked."""
@@ -132,17 +132,17 @@ class Batch:
         layout = attrs.evolve(self, values=None)._taking(places, owners, one_each=one_each)
         return attrs.evolve(layout, values=cells.sorted_at(np.asarray(self.values), places, owners))
 
-    def _with_groups(self, most: int, lottery: Lottery) -> Batch:
+    def _with_groups(self, most: int, sampler: Sampler) -> Batch:
         persons = self.persons()
         if not (over := persons.sizes > most).any():
             return self
-        return self.taking(self.cells().some(persons.sample(most, self._draws(over, lottery)))[1])
+        return self.taking(self.cells().some(persons.sample(most, self._draws(over, sampler)))[1])
 
-    def _with_rows(self, most: int, lottery: Lottery) -> Batch:
+    def _with_rows(self, most: int, sampler: Sampler) -> Batch:
         cells, persons = self.cells(), self.persons()
         if not (over := cells.sizes > most).any():
             return self
-        draws = self._draws(persons.totals(over.astype(np.int64)) > 0, lottery)
+        draws = self._draws(persons.totals(over.astype(np.int64)) > 0, sampler)
         return self._sampled(cells.sample(most, persons.spread(draws)), cells)
 
     def _reduced(self, how: Literal["mean", "sum"]) -> Batch:
@@ -151,8 +151,8 @@ class Batch:
         )
         return attrs.evolve(self, values=values, counts=None)
 
-    def _draws(self, needed: NDArray[np.bool_], lottery: Lottery) -> Integers:
+    def _draws(self, needed: NDArray[np.bool_], sampler: Sampler) -> Integers:
         """Draw only for the persons who lose something, since their ids may have to be hashed."""
         draws, chosen = np.zeros(len(needed), np.int64), np.flatnonzero(needed)
-        draws[chosen] = lottery.draws(np.asarray(self.codes).take(chosen))
+        draws[chosen] = sampler.draws(np.asarray(self.codes).take(chosen))
         return draws

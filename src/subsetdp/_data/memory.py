@@ -14,7 +14,7 @@ from subsetdp._data.frames import encode, read_columns
 from subsetdp._data.grid import Integers
 from subsetdp._data.groups import Grouping, Label
 from subsetdp._data.labels import join_labels
-from subsetdp._data.lottery import Lottery, numbers
+from subsetdp._data.sampling import Sampler, numbers
 from subsetdp._data.shelf import Shelf
 from subsetdp._data.values import as_floats
 
@@ -30,16 +30,16 @@ def in_memory(
     columns, length = read_columns(data, [*wanted, *by, *unit])
     groups, labels = _keys([columns[name] for name in by], length)
     values = {name: as_floats(columns[name]) for name in dict.fromkeys(wanted)}
-    persons, lottery, kept = None, Lottery(first.salt), np.ones(length, bool)
+    persons, sampler, kept = None, Sampler(first.salt), np.ones(length, bool)
     if first.unit is not None:
-        persons, kept, lottery = _persons(columns[first.unit], lottery)
+        persons, kept, sampler = _persons(columns[first.unit], sampler)
     if first.labels is not None and (unlisted := set(labels).difference(first.labels)):
         kept &= np.array([label not in unlisted for label in labels], bool)[groups]
     if not kept.all():
         persons, groups = None if persons is None else persons[kept], groups[kept]
         values = {name: column[kept] for name, column in values.items()}
     part = Part(persons, groups, values)
-    return arranged([lambda: part], groupings, labels, lottery, shelf or Shelf())
+    return arranged([lambda: part], groupings, labels, sampler, shelf or Shelf())
 
 
 def _keys(columns: list[Any], length: int) -> tuple[Integers, list[Label]]:
@@ -59,12 +59,12 @@ def _keys(columns: list[Any], length: int) -> tuple[Integers, list[Label]]:
     return np.argsort(order).astype(np.int64)[codes], [joined[code] for code in order]
 
 
-def _persons(column: Any, lottery: Lottery) -> tuple[Integers, Any, Lottery]:
-    """Give codes for the persons, which rows have one, and the lottery that takes those codes."""
+def _persons(column: Any, sampler: Sampler) -> tuple[Integers, Any, Sampler]:
+    """Give codes for the persons, which rows have one, and the sampler that takes those codes."""
     kind = getattr(column, "dtype", None)
     is_whole = isinstance(kind, np.dtype) and kind.kind == "i" and not np.ma.isMaskedArray(column)
     if is_whole and (whole := np.asarray(column, np.int64)).ndim == 1:  # No need to spell these.
-        return whole, np.ones(len(whole), bool), lottery
+        return whole, np.ones(len(whole), bool), sampler
     codes, ids = encode(column, persons=True)
     named = np.array([label is not None for label in ids], bool)[codes]
-    return codes, named, Lottery(lottery.salt, lambda some: numbers(ids[c] for c in some.tolist()))
+    return codes, named, Sampler(sampler.salt, lambda some: numbers(ids[c] for c in some.tolist()))

@@ -11,8 +11,8 @@ from typing import Any
 import attrs
 
 from subsetdp._data.labels import label_of
-from subsetdp._parts.both import bars_of
 from subsetdp._parts.intervals import Interval
+from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
 
 _PLAIN_RANGE = (1e-4, 1e15)  # Outside it, a number is written with an exponent.

@@ -9,9 +9,9 @@ from subsetdp._arguments import Number
 from subsetdp._budget.accountant import Accountant
 from subsetdp._data.frames import can_hold, frame_like
 from subsetdp._data.labels import label_of
-from subsetdp._parts.both import bars_of
 from subsetdp._parts.display import Columns
 from subsetdp._parts.intervals import Interval
+from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
 from subsetdp._query.query import Query
 from subsetdp._query.several import Several

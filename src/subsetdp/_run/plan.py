@@ -18,8 +18,8 @@ from subsetdp._parts.recipes import Statistic
 from subsetdp._parts.release import Release, with_outputs_stamped
 from subsetdp._parts.stages import Context, Stage
 from subsetdp._plugins.registry import as_property
-from subsetdp._run.keys import choose_keys
 from subsetdp._run.opening import paid_for
+from subsetdp._run.partition_selection import choose_keys
 from subsetdp._run.session import Run, session
 from subsetdp._run.source import Source
 from subsetdp._run.task import Task

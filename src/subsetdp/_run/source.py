@@ -13,7 +13,7 @@ from subsetdp._arguments import Number, positive
 from subsetdp._budget.amounts import Budget
 from subsetdp._data.groups import NO_CAP, Grouping, Label
 from subsetdp._data.labels import join_labels, label_of, split_label
-from subsetdp._run.keys import MOST_GROUPS
+from subsetdp._run.partition_selection import MOST_GROUPS
 
 
 def as_keys(keys: Iterable[Any] | None) -> tuple[Any, ...] | None:

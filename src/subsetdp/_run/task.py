@@ -17,7 +17,7 @@ from subsetdp._parts.release import Release
 from subsetdp._parts.stages import Context, Layout, Stage
 from subsetdp._plugins.registry import get_method, registry
 from subsetdp._run.execute import check
-from subsetdp._run.keys import MOST_GROUPS
+from subsetdp._run.partition_selection import MOST_GROUPS
 from subsetdp._run.session import Run
 from subsetdp._run.source import Source
 from subsetdp._run.table import divide, in_all_groups, in_each_group

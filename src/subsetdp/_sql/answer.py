@@ -14,7 +14,7 @@ from subsetdp._arguments import as_seed
 from subsetdp._budget.accountant import Accountant, payer
 from subsetdp._data.frames import can_hold
 from subsetdp._data.labels import label_of
-from subsetdp._parts.both import bars_of
+from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
 from subsetdp._query.aggregate import _Columns, _notes, _said
 from subsetdp._run.opening import Deferred, find_engine

@@ -15,7 +15,7 @@ import numpy as np
 
 from subsetdp._data.grid import Floats
 from subsetdp._data.labels import label_of
-from subsetdp._parts.both import bars_of
+from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
 from subsetdp._sql.bars import CarriedBar, Ends, carried
 from subsetdp._sql.groups import Groups

@@ -13,9 +13,9 @@ from typing import Any, TypeAlias
 import click
 
 from subsetdp._budget.amounts import Budget
-from subsetdp._parts.both import bars_of
 from subsetdp._parts.display import SEEDED
 from subsetdp._parts.intervals import Interval
+from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
 
 _CSV_FIELDS = ["value", "low", "high", "interval_unit", "confidence", "epsilon", "delta"]

@@ -17,8 +17,8 @@ from subsetdp._data.labels import label_of
 from subsetdp._page.document import render
 from subsetdp._page.figures import attributed
 from subsetdp._page.target import page_file
-from subsetdp._parts.both import bars_of
 from subsetdp._parts.display import SEEDED
+from subsetdp._parts.paired_bars import bars_of
 from subsetdp.cli import options, output
 from subsetdp.cli.keys import match_keys
 from subsetdp.cli.progress import progress_bar

@@ -18,9 +18,9 @@ import numpy as np
 from subsetdp._data import shelf
 from subsetdp._data.arranging import Part, arranged
 from subsetdp._data.groups import Grouping, Label
-from subsetdp._data.lottery import PRIME, WHOLE, Lottery
 from subsetdp._data.memory import in_memory
 from subsetdp._data.persons import Persons
+from subsetdp._data.sampling import PRIME, WHOLE, Sampler
 from subsetdp.files.scratch import private_folder
 from subsetdp.files.sql import identifier, literal
 from subsetdp.files.table import Table, unspelt
@@ -54,8 +54,8 @@ def group_locally(data: Any, groupings: Sequence[Grouping]) -> Iterator[Sequence
     with contextlib.closing(_Scan(data, groupings)) as rows:
         with contextlib.ExitStack() as files, _guarded():
             parts = rows.parts(lambda: files.enter_context(private_folder()))
-            lottery = Lottery(groupings[0].salt)
-            tables = arranged(parts, groupings, rows.labels, lottery, shelf.Shelf(shelf.ROOM))
+            sampler = Sampler(groupings[0].salt)
+            tables = arranged(parts, groupings, rows.labels, sampler, shelf.Shelf(shelf.ROOM))
         yield tables
 
 
@@ -133,7 +133,7 @@ class _Scan:
         return f"JOIN {table} ON {' AND '.join(same) or 'true'}", rows or 0
 
     def _coded_persons(self, unit: str) -> tuple[str, str]:
-        """Give SQL for a code that is the person's number in the lottery, modulo its prime."""
+        """Give SQL for a code that is the person's number in the sampler, modulo its prime."""
         stored, table = identifier(unit), self._ids
         if unit in self._stored.fields and self._stored.fields[unit][0].kind in _SMALL_INTEGERS:
             return f"d.{stored}::BIGINT", f"WHERE d.{stored} IS NOT NULL"

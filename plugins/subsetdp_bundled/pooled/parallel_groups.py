@@ -17,7 +17,8 @@ from subsetdp.authoring import (
     Part,
     Statistic,
 )
-from subsetdp_bundled.pooled.own import (
+from subsetdp_bundled.pooled.budget_shares import group_strengths, single, strength, values_level
+from subsetdp_bundled.pooled.group_scales import (
     CENTRE_NATS,
     MEDIUM,
     SPREAD_NATS,
@@ -28,7 +29,6 @@ from subsetdp_bundled.pooled.own import (
     table_start,
     unlike,
 )
-from subsetdp_bundled.pooled.sizing import group_strengths, single, strength, values_level
 
 # Persons times epsilon, in one group.
 LARGE = 1500  # From here a group's own search costs it little.

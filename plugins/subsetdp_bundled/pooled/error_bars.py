@@ -10,7 +10,7 @@ import attrs
 
 import subsetdp as sdp
 from subsetdp.authoring import Context, ErrorBar, Interval
-from subsetdp_bundled.pooled.sizing import strength
+from subsetdp_bundled.pooled.budget_shares import strength
 
 _COVERS = "the group's true value, unless a few persons lie far beyond the rest"
 _NOISE_COVERS = "the group's value after clipping"

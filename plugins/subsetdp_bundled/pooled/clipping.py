@@ -18,8 +18,8 @@ from subsetdp.authoring import (
     Pool,
     TableMechanism,
 )
-from subsetdp_bundled.pooled.ladder import GENTLEST, Ladder, spared
-from subsetdp_bundled.pooled.sizing import (
+from subsetdp_bundled.pooled.bound_prior import GENTLEST, Ladder, spared
+from subsetdp_bundled.pooled.budget_shares import (
     persons,
     single,
     values_cap,

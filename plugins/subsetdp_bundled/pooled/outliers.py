@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from subsetdp.authoring import Context, DiscreteLaplace, Law, Pool, TableMechanism
-from subsetdp_bundled.pooled.caps import Measure
+from subsetdp_bundled.pooled.sampling_bounds import Measure
 
 _FAR = 8  # Times the cap, or the interval's width.
 _NATS = 5  # A false alarm comes once in 300 runs.

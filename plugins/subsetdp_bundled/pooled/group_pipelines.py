@@ -11,12 +11,12 @@ import attrs
 import subsetdp as sdp
 from subsetdp.authoring import REST, Context, EachGroup, Method, Part, Statistic
 from subsetdp_bundled.auto.quantile import counting_stages
-from subsetdp_bundled.pooled import bars
-from subsetdp_bundled.pooled.alone import LARGE, own_parts, values_in
-from subsetdp_bundled.pooled.flanks import Flanks, flank_stages
-from subsetdp_bundled.pooled.own import MEDIUM, in_group, interval_of
-from subsetdp_bundled.pooled.sizing import group_strength, persons, values_cap, values_level
-from subsetdp_bundled.pooled.tilted import table_measure
+from subsetdp_bundled.pooled import error_bars
+from subsetdp_bundled.pooled.base_measure import table_measure
+from subsetdp_bundled.pooled.budget_shares import group_strength, persons, values_cap, values_level
+from subsetdp_bundled.pooled.group_scales import MEDIUM, in_group, interval_of
+from subsetdp_bundled.pooled.parallel_groups import LARGE, own_parts, values_in
+from subsetdp_bundled.pooled.quantile_bars import Flanks, flank_stages
 
 _UNEVEN = 1.5  # Times its even share of the clipping that a group's bar allows for.
 _OUTER = 0.1  # A level this near an end needs a measure that fits the group itself.
@@ -118,7 +118,7 @@ class WithinTable(Separately):
         for place, found in results.items():
             if not searches(place, values_in(place, context) * epsilon, context):
                 outside = "unlike" in context.noisy and context.noisy["unlike"][place]
-                doubt = bars.too_few(context) or (bars.TOO_SMALL if outside else None)
+                doubt = error_bars.too_few(context) or (error_bars.TOO_SMALL if outside else None)
                 releases[place] = [
                     attrs.evolve(r, notes=(*r.notes, note), warnings=r.warnings or _some(doubt))
                     for r in found

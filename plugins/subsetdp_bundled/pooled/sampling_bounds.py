@@ -18,13 +18,13 @@ from subsetdp.authoring import (
     Terms,
 )
 from subsetdp_bundled.auto.centre import Magnitude
-from subsetdp_bundled.pooled.ladder import LARGEST, Ladder, spared
-from subsetdp_bundled.pooled.search import nonzero
-from subsetdp_bundled.pooled.sizing import (
+from subsetdp_bundled.pooled.bound_prior import LARGEST, Ladder, spared
+from subsetdp_bundled.pooled.budget_shares import (
     persons,
     values_cap,
     values_level,
 )
+from subsetdp_bundled.pooled.survey import nonzero
 
 _ROOM = 16  # The most that a typical residual is, in scales for each of its values.
 

@@ -21,7 +21,7 @@ from subsetdp.authoring import (
     TableMechanism,
     Terms,
 )
-from subsetdp_bundled.pooled.sizing import When, always, only
+from subsetdp_bundled.pooled.budget_shares import When, always, only
 
 # How much knowing a person's group must tell of their bin to call groups unlike, from 0 to 1. Its
 # own search costs a small group more, so that must differ more.

@@ -10,14 +10,9 @@ import subsetdp as sdp
 from subsetdp.authoring import REST, Context, Method, Statistic
 from subsetdp_bundled.auto.centre import centre_stages
 from subsetdp_bundled.auto.extent import extent_stages
-from subsetdp_bundled.pooled import own
-from subsetdp_bundled.pooled.alone import AllAlone, Alone
-from subsetdp_bundled.pooled.caps import Cap, Level, Measure
-from subsetdp_bundled.pooled.ends import MARKS, Ends
-from subsetdp_bundled.pooled.far import FarPersons
-from subsetdp_bundled.pooled.ladder import cap_share
-from subsetdp_bundled.pooled.search import CountPersons, Sizes, Survey, pooled
-from subsetdp_bundled.pooled.sizing import (
+from subsetdp_bundled.pooled import group_scales
+from subsetdp_bundled.pooled.bound_prior import cap_share
+from subsetdp_bundled.pooled.budget_shares import (
     When,
     always,
     group_strength,
@@ -27,6 +22,11 @@ from subsetdp_bundled.pooled.sizing import (
     strength,
     values_cap,
 )
+from subsetdp_bundled.pooled.clipping import MARKS, Ends
+from subsetdp_bundled.pooled.outliers import FarPersons
+from subsetdp_bundled.pooled.parallel_groups import AllAlone, Alone
+from subsetdp_bundled.pooled.sampling_bounds import Cap, Level, Measure
+from subsetdp_bundled.pooled.survey import CountPersons, Sizes, Survey, pooled
 
 VALUES, SUMS = Measure("values", "values"), Measure("sums", "sum")
 
@@ -112,8 +112,10 @@ def _some_unlike(context: Context) -> bool:
 
 def own_scales(*, centred: bool) -> sdp.Stage:
     """Give the groups that are unlike the table a scale of their own."""
-    sized = share("32/group", own.scales_share, 0.01, 0.2, lambda c: bool(own.unlike(c)))
-    return sdp.Stage("own scales", own.OwnScales(centred), sized)
+    sized = share(
+        "32/group", group_scales.scales_share, 0.01, 0.2, lambda c: bool(group_scales.unlike(c))
+    )
+    return sdp.Stage("own scales", group_scales.OwnScales(centred), sized)
 
 
 def capping(

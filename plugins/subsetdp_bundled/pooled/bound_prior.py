@@ -15,7 +15,7 @@ from subsetdp.authoring import (
     Floats,
     Share,
 )
-from subsetdp_bundled.pooled.sizing import (
+from subsetdp_bundled.pooled.budget_shares import (
     When,
     always,
     persons,

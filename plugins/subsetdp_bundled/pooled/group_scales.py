@@ -21,10 +21,10 @@ from subsetdp.authoring import (
     from_ordinal,
 )
 from subsetdp_bundled.auto.quantile import quantile_law
-from subsetdp_bundled.pooled.caps import centres_of
-from subsetdp_bundled.pooled.ends import Ends
-from subsetdp_bundled.pooled.sizing import group_strengths
-from subsetdp_bundled.pooled.tilted import table_measure
+from subsetdp_bundled.pooled.base_measure import table_measure
+from subsetdp_bundled.pooled.budget_shares import group_strengths
+from subsetdp_bundled.pooled.clipping import Ends
+from subsetdp_bundled.pooled.sampling_bounds import centres_of
 
 # Persons times epsilon, in one group.
 MEDIUM = 60  # From here it can find its own centre and scale, starting from the table's.

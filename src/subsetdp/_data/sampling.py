@@ -35,7 +35,7 @@ def _number(text: str) -> int:
 
 
 @attrs.frozen(repr=False)
-class Lottery:
+class Sampler:
     """Draws a number for each person.
 
     Attributes:
@@ -46,8 +46,8 @@ class Lottery:
     salt: int
     numbers: Callable[[Integers], Integers] = np.asarray
 
-    def shifted(self, by: int) -> Lottery:
-        """Give the lottery for another choice."""
+    def shifted(self, by: int) -> Sampler:
+        """Give the sampler for another choice."""
         return attrs.evolve(self, salt=self.salt + by)
 
     def draws(self, codes: Integers) -> Integers:
