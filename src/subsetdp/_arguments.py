@@ -44,6 +44,14 @@ def as_epsilon(epsilon: Number) -> Fraction:
     return value
 
 
+def as_rho(rho: Number) -> Fraction:
+    """Read the zCDP parameter of one release."""
+    value = positive(rho, "rho")
+    if not _SMALLEST <= value <= _LARGEST:
+        raise ValueError("rho must lie between 1e-100 and 1e100. Most uses need 0.01 to 1.")
+    return value
+
+
 def as_level(q: Number) -> Fraction:
     """Read a quantile's level."""
     level = exact(q, "q")

@@ -21,7 +21,7 @@ def breaks(name, old, new):
     added = [p for p in new if p[0] not in {name for name, *_ in old}]
     return (
         new[: len(positional)] != positional
-        or any(p not in new for p in old)
+        or any(p not in new and not (p[2] is None and p[:2] in [q[:2] for q in new]) for p in old)
         or any(default is None and not kind.startswith("VAR") for _, kind, default in added)
     )
 
@@ -47,3 +47,8 @@ X, Y = ["x", "POSITIONAL_OR_KEYWORD", None], ["y", "POSITIONAL_OR_KEYWORD", "1"]
 def test_a_changed_signature_is_noticed(new):
     assert breaks("f", [X, Y], new)
     assert not breaks("f", [X, Y], [X, Y, ["z", "KEYWORD_ONLY", "None"]])
+
+
+def test_a_keyword_may_gain_a_default_but_not_change_one():
+    assert not breaks("f", [["z", "KEYWORD_ONLY", None]], [["z", "KEYWORD_ONLY", "None"]])
+    assert breaks("f", [["z", "KEYWORD_ONLY", "1"]], [["z", "KEYWORD_ONLY", "2"]])

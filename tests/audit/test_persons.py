@@ -14,7 +14,7 @@ from subsetdp._data.memory import in_memory
 from subsetdp._run import table as table_run
 from subsetdp.authoring import DiscreteLaplace, Grouping, TableMechanism, Terms
 from subsetdp.testing import check_query
-from subsetdp_bundled.pooled import sampling_bounds, totals
+from subsetdp_bundled.pooled import sampling_bounds
 
 KEYS = {"by": "g", "keys": [0, 1, 2], "unit": "who"}
 

@@ -59,6 +59,7 @@ class Magnitude(sdp.Mechanism):
     """
 
     gives = ("window", "centre", "scale")
+    bounded_range = True
 
     def rows_needed(self, epsilon: Fraction, context: Context) -> float:
         """Speak for the whole search."""
@@ -94,6 +95,7 @@ class Centre(sdp.Mechanism):
     """
 
     gives = ("centre", "scale")
+    bounded_range = True
 
     anywhere: bool = False
 

@@ -70,6 +70,7 @@ class Scale(sdp.Mechanism):
 
     needs = ("count", "centre")
     gives = ("scale", "low", "high")
+    bounded_range = True
 
     final: bool = False
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal, TypeVar
 
@@ -16,6 +17,7 @@ from subsetdp_bundled.engines.sources import Wanted
 from subsetdp_bundled.engines.spark_caps import EXACT_SUM, contributions, keep_values
 from subsetdp_bundled.engines.spark_groups import map_groups
 from subsetdp_bundled.engines.spark_store import SparkStore
+from subsetdp_bundled.engines.spark_strata import strata_query
 from subsetdp_bundled.engines.store import JOINED, Plan, clamped, double, listing
 
 _T = TypeVar("_T")
@@ -40,10 +42,21 @@ def grouped(
             yield tables
         return
     with contextlib.ExitStack() as pins:
-        yield [_on_cluster(source.of_column(names, g.column), g, pins) for g in groupings]
+        marking = [each.column for each in groupings if each.marks and each.column is not None]
+        yield [_on_cluster(source, names, each, marking, pins) for each in groupings]
 
 
-def _on_cluster(store: SparkStore, grouping: Grouping, pins: contextlib.ExitStack) -> StoredPersons:
+def _on_cluster(
+    source: SparkStore,
+    names: Wanted,
+    grouping: Grouping,
+    marking: Sequence[str],
+    pins: contextlib.ExitStack,
+) -> StoredPersons:
+    marks = marking if grouping.marks and grouping.column is None else ()
+    store = source.of_column(names, grouping.column, marks)
+    if marks:
+        grouping = attrs.evolve(grouping, column="x")
     query, plan = _among(grouping.labels)
     anonymous = grouping.unit is None
     query = query if anonymous else contributions(query, grouping)
@@ -53,6 +66,7 @@ def _on_cluster(store: SparkStore, grouping: Grouping, pins: contextlib.ExitStac
         grouping.salt,
         one_group=anonymous or grouping.by is None or grouping.max_groups == 1,
         one_value=anonymous or grouping.per_unit != "rows" or grouping.max_rows == 1,
+        marked=bool(marks),
     )
 
 
@@ -73,6 +87,7 @@ class StoredPersons(Persons):
         salt: The grouping's.
         one_group: Whether each person has one cell, so that `u` need not be read.
         one_value: Whether each cell has one value.
+        marked: As for `Persons`.
         whole: The table that this one was selected from, if any.
     """
 
@@ -81,6 +96,7 @@ class StoredPersons(Persons):
     _salt: int
     _one_group: bool
     _one_value: bool
+    marked: bool = False
     _whole: StoredPersons | None = None
 
     def sizes(self, least: int) -> Iterable[tuple[Label, int]]:
@@ -116,6 +132,19 @@ class StoredPersons(Persons):
             one_value=self._one_value or most == 1,
             whole=self._whole or self,
         )
+
+    def without(self, labels: Sequence[Label]) -> StoredPersons:
+        """Pin the other groups when they are first needed."""
+        if not (plan := listing(labels)):
+            return self
+        rows = "SELECT u, g, x FROM {data} AS d LEFT ANTI JOIN {plan} AS p USING (g)"
+        return attrs.evolve(
+            self, source=lambda: self._pin(self._store, rows, plan), whole=self._whole or self
+        )
+
+    def count(self) -> int:
+        """Count the persons."""
+        return self._count("*" if self._plain else "DISTINCT u")
 
     def values(self) -> Rows:
         """Fetch them if they are few."""
@@ -170,6 +199,26 @@ class StoredPersons(Persons):
         np.add.at(totals, *store.fetch_whole(query, plan))
         return list(totals.tolist())
 
+    def strata(
+        self,
+        labels: Sequence[Label],
+        terms: Terms,
+        caps: Sequence[float],
+        norm: Literal["l1", "l2"],
+        by_sign: bool = False,
+    ) -> list[list[int]]:
+        """Find each person's size with windows, share them among the caps, and add by group."""
+        sums = np.zeros((len(labels), 1 + (by_sign or self.marked), len(caps) + 1), np.int64)
+        store, rows, plan = self._terms(labels, terms)
+        if by_sign:
+            rows = f"SELECT u, id, term, IF(term < 0, 1D, 0D) AS mark FROM ({rows})"
+        if plan:
+            query = strata_query(store, rows, caps, norm, one_group=self._one_group)
+            places, below, *amounts = store.fetch_whole(query, plan)
+            for layer, shift in itertools.product(range(sums.shape[1]), (0, 1)):
+                sums[places, layer, below + shift] += amounts[2 * shift + layer]
+        return list(sums[:, :, 1:].reshape(len(labels), -1).tolist())
+
     def weights(self, norm: Literal["l1", "l2"]) -> Iterable[tuple[Label, int]]:
         """Share each person among their cells, and add by group."""
         if self._one_group:
@@ -187,17 +236,18 @@ class StoredPersons(Persons):
         return self._each_person(self._counted, query)
 
     def _terms(self, labels: Sequence[Label], terms: Terms) -> tuple[SparkStore, str, Plan]:
-        """Give SQL for each cell's `term`, with its person and its group's position as `id`."""
-        n = double(1) if self._one_value else "n"
+        """Give SQL for each cell's `term`, person, `mark` and group's position as `id`."""
+        n, mark = double(1) if self._one_value else "n", clamped("x", 0, 1) if self.marked else "0D"
         if terms.kind != "sum":
-            return self._counted, f"SELECT u, id, {n} AS term {JOINED}", listing(labels)
+            query = f"SELECT u, id, {n} AS term, {mark} AS mark {JOINED}"
+            return self._averaged if self.marked else self._counted, query, listing(labels)
         plan = listing(
             labels,
             centre=np.zeros(len(labels)) if terms.centres is None else terms.centres,
             scale=np.ones(len(labels)) if terms.scales is None else terms.scales,
         )
         term = clamped(f"{n} * (({clamped('x')} - centre) / scale)")
-        return self._averaged, f"SELECT u, id, {term} AS term {JOINED}", plan
+        return self._averaged, f"SELECT u, id, {term} AS term, {mark} AS mark {JOINED}", plan
 
     def _each_person(self, store: SparkStore, query: str, plan: Plan = ()) -> Rows:
         """Give a query's column `x`, which has at most one number for each person."""
@@ -239,6 +289,4 @@ class StoredPersons(Persons):
     @functools.cached_property
     def _persons(self) -> int:
         """A bound on the number of persons."""
-        if self._whole:
-            return self._whole._persons
-        return self._count("*" if self._plain else "DISTINCT u")
+        return self._whole._persons if self._whole else self.count()

@@ -39,10 +39,16 @@ class SparkStore(Store):
     def __init__(self, frame: DataFrame) -> None:
         self._frame = frame
 
-    def of_column(self, names: Wanted, column: str | None) -> SparkStore:
-        """Give the labels `g`, persons `u` and values `x` of the rows that have a value."""
+    def of_column(self, names: Wanted, column: str | None, marks: Sequence[str] = ()) -> SparkStore:
+        """Give the labels `g`, persons `u` and values `x` of the rows that have a value.
+
+        With `marks`, the value says whether any of those columns is missing.
+        """
         g = joined([f.col(key) for key in names.keys])
         u, x = f.col("u") if names.unit else f.lit(""), f.col(column) if column else f.lit(0.0)
+        if marks:
+            missing = " OR ".join(f"{name} IS NULL OR isnan({name})" for name in marks)
+            x = f.expr(f"IF({missing}, 1D, 0D)")
         rows = self._frame.select(g.alias("g"), u.alias("u"), x.alias("x"))
         return SparkStore(rows.where("x IS NOT NULL AND NOT isnan(x)"))
 

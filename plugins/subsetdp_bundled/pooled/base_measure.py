@@ -9,6 +9,7 @@ import numpy as np
 
 from subsetdp.authoring import Context, Randomness, to_ordinal
 from subsetdp_bundled.auto.doubles import Doubles
+from subsetdp_bundled.pooled.outputs import CENTRE, SCALE
 
 _KNOTS = np.arange(-9, 9.1, 1 / 3)  # Pieces are even in asinh of the distance, in scales.
 _DECAY = 1.3  # Their weight falls as this power of the distance.
@@ -82,4 +83,4 @@ _tilted = functools.lru_cache(maxsize=4)(Tilted)
 
 def table_measure(context: Context) -> Tilted:
     """Give the measure for the table's noisy centre and scale."""
-    return _tilted(context.limits, context.noisy["centre"], context.noisy["scale"])
+    return _tilted(context.limits, CENTRE.of(context), SCALE.of(context))

@@ -11,8 +11,10 @@ import attrs
 import numpy as np
 
 from subsetdp.authoring import Context, Floats, Share
+from subsetdp_bundled.pooled.outputs import COUNT, SIZE_NOISE, SIZES, VALUES_CAP, VALUES_LEVEL
 
 _KEPT = 0.3  # Of epsilon. Searches take less and less as what is left comes down to this.
+_MOST_IN_ZCDP = 0.45  # Of the epsilon that is left, so at most a fifth of the rho.
 
 When: TypeAlias = Callable[[Context], bool]
 
@@ -24,7 +26,7 @@ def always(_: Context) -> bool:
 
 def persons(context: Context) -> float:
     """Estimate how many persons the open groups have."""
-    return max(float(context.noisy["count"]), 1 / float(context.epsilon))
+    return max(float(COUNT.of(context)), 1 / float(context.epsilon))
 
 
 def strength(context: Context) -> float:
@@ -39,19 +41,19 @@ def group_strength(context: Context) -> float:
 
 def group_strengths(context: Context) -> Floats:
     """Give each group's, from the survey. They are low estimates, as too high a one does harm."""
-    sizes = np.array(context.noisy["sizes"], float) - 1.5 * float(context.noisy["size noise"])
+    sizes = np.array(SIZES.of(context), float) - 1.5 * float(SIZE_NOISE.of(context))
     return sizes * float(context.epsilon)
 
 
 def values_cap(context: Context) -> float:
     """Give the cap on a person's values: the one that was found, or else the public limit."""
-    return float(context.noisy.get("values cap", context.layout.values_each or math.inf))
+    return float(VALUES_CAP.get(context, context.layout.values_each or math.inf))
 
 
 def values_level(context: Context) -> float:
     """Give a typical person's number of values, as found or else as the limit suggests."""
     cap = values_cap(context)
-    return min(float(context.noisy.get("values level", max(0.75 * cap, 1))), cap)
+    return min(float(VALUES_LEVEL.get(context, max(0.75 * cap, 1))), cap)
 
 
 def single(context: Context) -> bool:
@@ -70,6 +72,8 @@ class _Rule:
             return 0.0
         part = max(self.wanted(context), self.least)
         whole, left = float(context.epsilon), float(context.remaining)
+        if context.layout.concentrated:
+            return min(part * whole, _MOST_IN_ZCDP * left)
         return min(part * whole, max((left - _KEPT * whole) / 2, left / 8))
 
 

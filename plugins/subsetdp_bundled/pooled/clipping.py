@@ -25,6 +25,16 @@ from subsetdp_bundled.pooled.budget_shares import (
     values_cap,
     values_level,
 )
+from subsetdp_bundled.pooled.outputs import (
+    CENTRE,
+    COUNT,
+    HIGH,
+    HIGH_EXCESS,
+    LOW,
+    LOW_EXCESS,
+    SCALE,
+    Excess,
+)
 
 MARKS = 0.0, 1.0  # Where values often stop.
 
@@ -45,8 +55,8 @@ class Ends(TableMechanism):
     factor: float = 1.0
     all_values: bool = False
     power: float = GENTLEST
-    needs = ("count", "centre", "scale")
-    gives = ("low", "high", "low excess", "high excess")
+    needs = (COUNT, CENTRE, SCALE)
+    gives = (LOW, HIGH, LOW_EXCESS, HIGH_EXCESS)
 
     def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
         """Weigh each end's candidates by the persons beyond them."""
@@ -68,19 +78,20 @@ class Ends(TableMechanism):
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the ends, and for each the persons beyond it and how far, in the data's unit."""
         ladder, outputs = self._ladder(epsilon, context), dict[str, Any]()
-        for name, side, place in zip(("low", "high"), (-1, 1), draw, strict=True):
+        sides = (LOW, LOW_EXCESS, -1), (HIGH, HIGH_EXCESS, 1)
+        for (name, excess, side), place in zip(sides, draw, strict=True):
             end = outputs[name] = float(_ends(ladder, side, context)[0][place])
-            reach = abs(end - context.noisy["centre"])
+            reach = abs(end - CENTRE.of(context))
             beyond, depth = ladder.excess(reach)
-            outputs[f"{name} excess"] = (
-                (0.0, 0.0)
+            outputs[excess] = (
+                Excess()
                 if end in context.limits
-                else (beyond, depth / (4 if end in MARKS else 1))
+                else Excess(beyond, depth / (4 if end in MARKS else 1))
             )
         return outputs
 
     def _ladder(self, epsilon: Fraction, context: Context) -> Ladder:
-        level = max(1.4 * context.noisy["scale"], 1e-280)
+        level = max(1.4 * SCALE.of(context), 1e-280)
         most = self._most(context)
         each = min(values_level(context), most)
         spare = spared(self.factor, context) * each
@@ -92,7 +103,7 @@ class Ends(TableMechanism):
 
 def _ends(ladder: Ladder, side: int, context: Context) -> tuple[Floats, Floats]:
     """List one end's candidates. Values often stop at the centre, at zero or at one."""
-    centre, points, masses = context.noisy["centre"], ladder.points(), ladder.masses()
+    centre, points, masses = CENTRE.of(context), ladder.points(), ladder.masses()
     marks = np.array([mark for mark in (centre, *MARKS) if side * (mark - centre) >= 0])
     nearest = np.minimum(points.searchsorted(abs(marks - centre)), len(points) - 1)
     ends = np.concatenate([centre + side * points, marks]).clip(*context.limits)

@@ -11,12 +11,14 @@ import attrs
 import subsetdp as sdp
 from subsetdp.authoring import Context, ErrorBar, Interval
 from subsetdp_bundled.pooled.budget_shares import strength
+from subsetdp_bundled.pooled.outputs import DOUBT
 
-_COVERS = "the group's true value, unless a few persons lie far beyond the rest"
-_NOISE_COVERS = "the group's value after clipping"
+COVERS = "the group's true value, unless a few persons lie far beyond the rest"
+NOISE_COVERS = "the group's value after clipping"
+OPEN = -math.inf, math.inf
 _FREE = sdp.Budget()
 _MOST_BEYOND = 60  # So many times the usual number of persons would move a cap any distance.
-_FEWEST = 100  # Persons times epsilon, in the whole table.
+FEWEST = 100  # Persons times epsilon, in the whole table.
 
 TOO_SMALL = (
     "Too few rows in this group for this epsilon, by a noisy count. The value says little about "
@@ -62,11 +64,11 @@ class PooledBar(ErrorBar):
     below: Clipped = Clipped()
     above: Clipped = Clipped()
     limits: tuple[float, float] = (-math.inf, math.inf)
-    covers: str = _COVERS
+    covers: str = COVERS
 
     def noise_only(self) -> ErrorBar:
         """Leave out the allowance."""
-        return attrs.evolve(self, below=Clipped(), above=Clipped(), covers=_NOISE_COVERS)
+        return attrs.evolve(self, below=Clipped(), above=Clipped(), covers=NOISE_COVERS)
 
     def interval(self, confidence: float) -> Interval:
         """Widen the noise's central part by the allowance on each side."""
@@ -87,12 +89,17 @@ def may_be_beyond(size: float, beyond: float) -> bool:
     return size < _MOST_BEYOND * beyond
 
 
+def says_nothing(context: Context) -> bool:
+    """Say whether the whole table is so small that its search has probably failed."""
+    return strength(context) < FEWEST / 3
+
+
 def too_few(context: Context) -> str | None:
     """Warn if the whole table is too small for its search, or the search itself has doubts."""
-    if strength(context) >= _FEWEST:
-        return context.noisy.get("doubt")
+    if strength(context) >= FEWEST:
+        return DOUBT.get(context, None)
     return (
-        f"Too few rows for this epsilon: roughly {_FEWEST / float(context.epsilon):,.0f} persons "
+        f"Too few rows for this epsilon: roughly {FEWEST / float(context.epsilon):,.0f} persons "
         "are needed in the whole table, and a noisy count found fewer. The value may be far off."
     )
 

@@ -15,6 +15,7 @@ from subsetdp_bundled.pooled import error_bars
 from subsetdp_bundled.pooled.base_measure import table_measure
 from subsetdp_bundled.pooled.budget_shares import group_strength, persons, values_cap, values_level
 from subsetdp_bundled.pooled.group_scales import MEDIUM, in_group, interval_of
+from subsetdp_bundled.pooled.outputs import CENTRE, HIGH, LOW, MEASURE, SCALE, UNLIKE, VALUES_CAP
 from subsetdp_bundled.pooled.parallel_groups import LARGE, own_parts, values_in
 from subsetdp_bundled.pooled.quantile_bars import Flanks, flank_stages
 
@@ -43,7 +44,7 @@ class Separately(EachGroup):
         self, results: Mapping[int, list[sdp.Release]], context: Context
     ) -> Mapping[str, Any]:
         """Say which cap was found."""
-        if "values cap" not in context.noisy:
+        if not VALUES_CAP.given(context):
             return {"releases": results}
         note = f"A person kept at most {self.values_each(context)} values in all, chosen at random."
         return {"releases": results, "note": note}
@@ -58,16 +59,16 @@ class TiltedQuantiles(Separately):
     """
 
     levels: tuple[Fraction, ...] = (Fraction(1, 2),)
-    needs = ("centre", "scale")
+    needs = (CENTRE, SCALE)
 
     def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
         """Plan the method's stages, and then measure how densely the rows lie."""
         outer = min(self.levels) < _OUTER or max(self.levels) > 1 - _OUTER
         alone = outer and group_strength(context) >= _FOCUSES_FROM
-        given = {} if alone else {"measure": table_measure(context)}
+        given = {} if alone else {MEASURE: table_measure(context)}
         [part] = self.statistic.parts(in_group(epsilon, context, **given), self.method)
-        sampled = self.values_each(context) > 1 and "values cap" in context.noisy
-        flanks = Flanks(context.noisy["centre"], context.noisy["scale"], len(self.levels), sampled)
+        sampled = self.values_each(context) > 1 and VALUES_CAP.given(context)
+        flanks = Flanks(CENTRE.of(context), SCALE.of(context), len(self.levels), sampled)
         return [attrs.evolve(part, stages=flank_stages(part.stages, flanks))]
 
 
@@ -75,7 +76,7 @@ class TiltedQuantiles(Separately):
 class WithinTable(Separately):
     """Release small groups within the table's interval, and others with a search of their own."""
 
-    needs = ("centre", "low", "high")
+    needs = (CENTRE, LOW, HIGH)
 
     def has_small(self, context: Context) -> bool:
         """Say whether any group will need the interval."""
@@ -101,8 +102,8 @@ class WithinTable(Separately):
         given = in_group(
             epsilon,
             context,
-            **interval_of(context.noisy, share),
-            centre=context.noisy["centre"],
+            **interval_of(context, share),
+            centre=CENTRE.of(context),
             measure=table_measure(context),
             shared=True,
         )
@@ -117,7 +118,7 @@ class WithinTable(Separately):
         note, releases = f"Values were clipped to [{low:.6g}, {high:.6g}].", dict(results)
         for place, found in results.items():
             if not searches(place, values_in(place, context) * epsilon, context):
-                outside = "unlike" in context.noisy and context.noisy["unlike"][place]
+                outside = UNLIKE.given(context) and UNLIKE.of(context)[place]
                 doubt = error_bars.too_few(context) or (error_bars.TOO_SMALL if outside else None)
                 releases[place] = [
                     attrs.evolve(r, notes=(*r.notes, note), warnings=r.warnings or _some(doubt))
@@ -143,4 +144,4 @@ def _some(text: str | None) -> tuple[str, ...]:
 
 def searches(place: int, rows: float, context: Context) -> bool:
     """Say whether a group with so many rows times epsilon looks for its own interval."""
-    return rows >= LARGE or (rows >= MEDIUM and context.noisy["unlike"][place])
+    return rows >= LARGE or (rows >= MEDIUM and UNLIKE.of(context)[place])

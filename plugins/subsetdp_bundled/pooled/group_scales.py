@@ -24,7 +24,20 @@ from subsetdp_bundled.auto.quantile import quantile_law
 from subsetdp_bundled.pooled.base_measure import table_measure
 from subsetdp_bundled.pooled.budget_shares import group_strengths
 from subsetdp_bundled.pooled.clipping import Ends
-from subsetdp_bundled.pooled.sampling_bounds import centres_of
+from subsetdp_bundled.pooled.outputs import (
+    CENTRE,
+    CENTRES,
+    HIGH,
+    HIGH_EXCESS,
+    LOW,
+    LOW_EXCESS,
+    MEASURE,
+    SCALE,
+    SCALES,
+    UNLIKE,
+    Excess,
+)
+from subsetdp_bundled.pooled.totals.measures import centres_of
 
 # Persons times epsilon, in one group.
 MEDIUM = 60  # From here it can find its own centre and scale, starting from the table's.
@@ -42,16 +55,16 @@ class OwnCentre(sdp.Mechanism):
     Privacy: see `quantile_law`.
     """
 
-    needs = ("measure",)
-    gives = ("centre",)
+    needs = (MEASURE,)
+    gives = (CENTRE,)
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Aim at the middle rank."""
-        return quantile_law(column, Fraction(1, 2), epsilon, context.noisy["measure"])
+        return quantile_law(column, Fraction(1, 2), epsilon, MEASURE.of(context))
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the double."""
-        return {"centre": from_ordinal(draw)}
+        return {CENTRE: from_ordinal(draw)}
 
 
 @attrs.frozen
@@ -63,12 +76,12 @@ class OwnScale(sdp.Mechanism):
     do not count. An added row raises each loss by 0 or 1.
     """
 
-    needs = ("centre", "scale")
-    gives = ("scale",)
+    needs = (CENTRE, SCALE)
+    gives = (SCALE,)
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Weigh windows of two octaves."""
-        centre, radii = context.noisy["centre"], np.append(0, self._radii(context))
+        centre, radii = CENTRE.of(context), np.append(0, self._radii(context))
         below, at_most = column.ranks(np.concatenate([centre - radii, centre + radii]))
         within = at_most[len(radii) :] - below[: len(radii)]
         losses = np.maximum(within[1:-2] - within[0], column.count() - within[3:])
@@ -76,10 +89,10 @@ class OwnScale(sdp.Mechanism):
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give a point low in the window, as `Scale` does."""
-        return {"scale": float(self._radii(context)[draw]) * 1.4}
+        return {SCALE: float(self._radii(context)[draw]) * 1.4}
 
     def _radii(self, context: Context) -> Any:
-        scale = context.noisy["scale"] or abs(context.noisy["centre"]) or 1.0
+        scale = SCALE.of(context) or abs(CENTRE.of(context)) or 1.0
         with np.errstate(all="ignore"):
             return (scale * 2**_OCTAVES).clip(1e-280, 1e280)
 
@@ -88,11 +101,11 @@ class OwnScale(sdp.Mechanism):
 class _ScaleAsValue(OwnScale):
     """An `OwnScale`, as private as that, which can end a pipeline."""
 
-    gives = ("scale", "value")  # type: ignore[assignment]
+    gives = (SCALE, "value")  # type: ignore[assignment]
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         outputs = super().interpret(draw, epsilon, context)
-        return {**outputs, "value": outputs["scale"]}
+        return {**outputs, "value": outputs[SCALE]}
 
 
 @attrs.frozen
@@ -103,7 +116,7 @@ class OwnEnds(sdp.Mechanism):
     """
 
     needs = Ends.needs
-    gives = ("low", "high", "clipped_below", "clipped_above")
+    gives = (LOW, HIGH, "clipped_below", "clipped_above")
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Give the law of `Ends`."""
@@ -112,15 +125,16 @@ class OwnEnds(sdp.Mechanism):
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the ends, and what lies beyond each in units of its radius."""
         found = Ends(power=_OWN_POWER).interpret(draw, epsilon, context)
-        return interval_of({**context.noisy, **found}, 1)
+        return interval_of(attrs.evolve(context, noisy={**context.noisy, **found}), 1)
 
 
-def interval_of(noisy: Mapping[str, Any], share: float) -> dict[str, Any]:
+def interval_of(context: Context, share: float) -> dict[str, Any]:
     """Word the outputs of `Ends` for a column's last stage, with a share of what lies beyond."""
-    outputs = {end: noisy[end] for end in ("low", "high")}
-    for end, name in (("low", "clipped_below"), ("high", "clipped_above")):
-        radius = max(abs(noisy[end] - noisy["centre"]), noisy["scale"], 1e-300)
-        beyond, depth = noisy.get(f"{end} excess", (0, 0))
+    outputs: dict[str, Any] = {end: end.of(context) for end in (LOW, HIGH)}
+    sides = (LOW, LOW_EXCESS, "clipped_below"), (HIGH, HIGH_EXCESS, "clipped_above")
+    for end, excess, name in sides:
+        radius = max(abs(end.of(context) - CENTRE.of(context)), SCALE.of(context), 1e-300)
+        beyond, depth = excess.get(context, Excess())
         outputs[name] = share * beyond * (depth / radius)
     return outputs
 
@@ -132,15 +146,15 @@ def in_group(epsilon: Fraction, context: Context, **given: Any) -> Context:
 
 def table_start(context: Context) -> dict[str, Any]:
     """Give what `OwnCentre` and `OwnScale` need of the table."""
-    return {"measure": table_measure(context), "scale": context.noisy["scale"]}
+    return {MEASURE: table_measure(context), SCALE: SCALE.of(context)}
 
 
 def unlike(context: Context) -> list[int]:
     """List the groups that differ from the table, and can afford to find out how."""
-    if "unlike" not in context.noisy:
+    if not UNLIKE.given(context):
         return []
     sizes = group_strengths(context)
-    return [g for g in context.layout.open if context.noisy["unlike"][g] and sizes[g] >= MEDIUM]
+    return [g for g in context.layout.open if UNLIKE.of(context)[g] and sizes[g] >= MEDIUM]
 
 
 def scales_share(context: Context) -> float:
@@ -158,7 +172,7 @@ class OwnScales(EachGroup):
     """
 
     centred: bool
-    gives = ("centres", "scales")
+    gives = (CENTRES, SCALES)
 
     def chosen(self, context: Context) -> Sequence[int]:
         """Take the groups that differ."""
@@ -177,15 +191,14 @@ class OwnScales(EachGroup):
         self, results: Mapping[int, list[sdp.Release]], context: Context
     ) -> Mapping[str, Any]:
         """Fill in the table's own for the other groups."""
-        groups, noisy = context.layout.groups, context.noisy
         centres = list(centres_of(context))
-        scales = [noisy["scale"] or abs(noisy["centre"]) or 1.0] * groups
+        scales = [SCALE.of(context) or abs(CENTRE.of(context)) or 1.0] * context.layout.groups
         for place, [found] in results.items():
-            centres[place], scales[place] = found.steps[0].outputs["centre"], found.value
+            centres[place], scales[place] = found.steps[0].outputs[CENTRE], found.value
         if self.centred:
-            return {"centres": PerGroup(centres), "scales": PerGroup(scales)}
+            return {CENTRES: PerGroup(centres), SCALES: PerGroup(scales)}
         return {
-            "scales": PerGroup(
+            SCALES: PerGroup(
                 min(abs(c) + 2 * s, 1e280) for c, s in zip(centres, scales, strict=True)
             )
         }

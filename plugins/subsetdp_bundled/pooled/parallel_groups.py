@@ -29,6 +29,8 @@ from subsetdp_bundled.pooled.group_scales import (
     table_start,
     unlike,
 )
+from subsetdp_bundled.pooled.outputs import SIZE_NOISE, SIZES
+from subsetdp_bundled.summaries.statistics import Totals
 
 # Persons times epsilon, in one group.
 LARGE = 1500  # From here a group's own search costs it little.
@@ -38,11 +40,17 @@ _FEW_LEFT = 600  # With less in all the small groups, they take the whole table'
 _OWN_ENDS = Fraction(1, 5)  # Of a medium group's epsilon.
 
 
+def is_on_its_own(statistic: Statistic, context: Context) -> bool:
+    """Say whether a statistic may run pure pipelines, and has no other totals to agree with."""
+    layout = context.layout
+    return not (isinstance(statistic, Totals) or layout.concentrated or layout.shared)
+
+
 def values_in(place: int, context: Context) -> float:
     """Estimate a group's number of values from the survey's persons, on the low side."""
-    if "sizes" not in context.noisy:
+    if not SIZES.given(context):
         return 0.0
-    persons = float(context.noisy["sizes"][place] - 1.5 * context.noisy["size noise"])
+    persons = float(SIZES.of(context)[place] - 1.5 * SIZE_NOISE.of(context))
     return persons * values_level(context)
 
 
@@ -90,7 +98,7 @@ class Alone(EachGroup):
     def chosen(self, context: Context) -> Sequence[int]:
         """Go by the survey. A total needs every value, so no cap that was found will do for it."""
         lone = context.layout.values_each == 1 if self.statistic.additive else single(context)
-        if "sizes" not in context.noisy or not lone:
+        if not SIZES.given(context) or not lone or not is_on_its_own(self.statistic, context):
             return []
         return sorted(
             {*np.flatnonzero(group_strengths(context) >= LARGE).tolist(), *unlike(context)}
@@ -98,13 +106,13 @@ class Alone(EachGroup):
 
     def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
         """Plan the group's own pipelines."""
-        size = context.noisy["sizes"][place] - context.noisy["size noise"] / 2
+        size = SIZES.of(context)[place] - SIZE_NOISE.of(context) / 2
         return own_parts(self.statistic, self.method, size, epsilon, context)
 
     def leaves_few(self, context: Context) -> bool:
         """Say whether the other groups will have too few persons to find an interval."""
         chosen = self.chosen(context)
-        gone = sum(context.noisy["sizes"][place] for place in chosen) * float(context.epsilon)
+        gone = sum(SIZES.of(context)[place] for place in chosen) * float(context.epsilon)
         return 0 < len(chosen) < context.layout.groups and strength(context) - gone < _FEW_LEFT
 
 
@@ -123,6 +131,8 @@ class AllAlone(EachGroup):
     def chosen(self, context: Context) -> Sequence[int]:
         """Take all the groups, or none."""
         places = context.layout.open
+        if not is_on_its_own(self.statistic, context):
+            return []
         if not context.layout.capped or 2 * len(unlike(context)) <= len(places):
             return []
         epsilon = float(context.remaining) / self.values_each(context)

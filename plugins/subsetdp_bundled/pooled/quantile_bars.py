@@ -23,6 +23,7 @@ from subsetdp.authoring import (
     Law,
     Share,
 )
+from subsetdp_bundled.pooled.outputs import COUNT
 
 _OCTAVES = np.arange(-40, 24, 0.5)
 _MASSES = (1 + np.maximum(_OCTAVES / 2, -_OCTAVES / 3)) ** -4.0
@@ -69,7 +70,7 @@ class Flanks(sdp.Mechanism):
     scale: float
     levels: int = 1
     sampled: bool = False
-    needs = ("count",)
+    needs = (COUNT,)
     gives = ("value", "values")
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
@@ -109,21 +110,18 @@ class Flanks(sdp.Mechanism):
         """Ask for a part that falls as rows are added, and next to nothing where they are few."""
         if self._few(context):
             return context.epsilon / 1000
-        part = _WANTED * self.levels / (context.noisy["count"] * context.epsilon)
+        part = _WANTED * self.levels / (COUNT.of(context) * context.epsilon)
         return context.epsilon * min(max(Fraction(round(1000 * part), 1000), _LEAST), _MOST)
 
     def _few(self, context: Context) -> bool:
-        return bool(context.noisy["count"] * context.epsilon < _FEWEST * self.levels)
+        return bool(COUNT.of(context) * context.epsilon < _FEWEST * self.levels)
 
     def _gap(self, value: float, context: Context) -> float:
         """Guess the distance between rows, from the table's scale. It grows in the tails."""
         scale = self.scale or abs(self.centre) or 1.0
         stretch = 1 + min(abs(value - self.centre) / scale, 20) / 2
         return min(
-            _SPAN
-            * scale
-            * stretch
-            / max(float(context.noisy["count"]), 10 / float(context.epsilon)),
+            _SPAN * scale * stretch / max(float(COUNT.of(context)), 10 / float(context.epsilon)),
             1e280,
         )
 
@@ -138,11 +136,11 @@ def _values(context: Context) -> Sequence[float]:
 
 def _rows(rate: Fraction, context: Context) -> int:
     """Say how many rows a flank holds: enough to stand out, but well inside the group."""
-    return max(int(min(_NATS / rate, context.noisy["count"] / 4)), 1)
+    return max(int(min(float(_NATS / rate), COUNT.of(context) / 4)), 1)
 
 
 def _recount(context: Context) -> Fraction:
-    return context.epsilon * int(context.noisy["count"] * context.epsilon < _DOUBTFUL)
+    return context.epsilon * int(COUNT.of(context) * context.epsilon < _DOUBTFUL)
 
 
 def flank_stages(stages: Sequence[sdp.Stage], flanks: Flanks) -> list[sdp.Stage]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from fractions import Fraction
 
 import attrs
 
 import subsetdp as sdp
-from subsetdp.authoring import REST, Context, Method, Statistic
+from subsetdp.authoring import REST, Context, Method, Share, Statistic, Terms
 from subsetdp_bundled.auto.centre import centre_stages
 from subsetdp_bundled.auto.extent import extent_stages
 from subsetdp_bundled.pooled import group_scales
@@ -20,39 +21,57 @@ from subsetdp_bundled.pooled.budget_shares import (
     per_person,
     share,
     strength,
-    values_cap,
 )
 from subsetdp_bundled.pooled.clipping import MARKS, Ends
 from subsetdp_bundled.pooled.outliers import FarPersons
+from subsetdp_bundled.pooled.outputs import (
+    CENTRE,
+    COUNT,
+    COUNT_NOISE,
+    LOW,
+    ROWS_COMPLETE,
+    UNLIKE,
+    VALUES_CAP,
+    VALUES_LEVEL,
+)
 from subsetdp_bundled.pooled.parallel_groups import AllAlone, Alone
-from subsetdp_bundled.pooled.sampling_bounds import Cap, Level, Measure
+from subsetdp_bundled.pooled.sampling_bounds import Cap, Level
 from subsetdp_bundled.pooled.survey import CountPersons, Sizes, Survey, pooled
-
-VALUES, SUMS = Measure("values", "values"), Measure("sums", "sum")
+from subsetdp_bundled.pooled.totals.measures import SUMS, VALUES
 
 # Persons that a cap spares, in groups over epsilon. See `spared`.
-SPARE_TOTALS = 1.0
-SPARE_MEANS = 1.5
 SPARE_ENDS = 1.0
-SPARE_WEIGHTS = 1.5
 SPARE_SAMPLES = 6.0  # A cap that samples values costs every group its whole factor of epsilon.
 
 FAR_CHECK = Fraction(3, 100)  # It notices about 170/epsilon persons.
-SMALL_CAP = 4  # Values a person. Below a caller's cap this small, a search gains too little.
 CENTRE_NATS = 18  # As for `per_person`.
 DOUBTFUL = 250  # Persons times epsilon. The first count's noise is 50.
 CHECKS_FROM = 600  # The same. With fewer, checks and refinements cost more than they save.
 SURVEY_FROM = 1500  # Persons times epsilon. From here some group may be large.
 SURVEY_GROUPS_FROM = 150  # The same, in an average group. From here unlike ones can go alone.
-GAUSSIAN_FROM = 8  # Groups. With fewer, Laplace noise is always less.
+_COUNT = 0.02  # Of epsilon.
+_CHECK_NATS, _CHECKS_COUNT_FROM = 10, 200  # For checking the plan's count against one column.
 
 
-def counting(kind: str) -> list[sdp.Stage]:
-    """Count cheaply, and again only if the whole table may be too small."""
-    again = share("if persons seem few", lambda _: 1, 0.05, 0.05, lambda c: strength(c) < DOUBTFUL)
+def counting(terms: Callable[[Context], Terms], when: When = always) -> list[sdp.Stage]:
+    """Count the persons cheaply, and again if they seem few. A count from the plan may do."""
+
+    def first(context: Context) -> float:
+        if not COUNT.given(context):
+            return _COUNT * float(context.epsilon) * when(context)
+        has_all = context.layout.all_rows or ROWS_COMPLETE.get(context, False)
+        may_differ = terms != VALUES.terms or not has_all
+        if not (when(context) and may_differ and strength(context) >= _CHECKS_COUNT_FROM):
+            return 0.0
+        return max(min(_CHECK_NATS / strength(context), 2 * _COUNT), 0.002) * float(context.epsilon)
+
+    def is_doubtful(context: Context) -> bool:
+        return COUNT_NOISE.given(context) and strength(context) < DOUBTFUL
+
+    again = share("if persons seem few", lambda _: 1, 0.05, 0.05, is_doubtful)
     return [
-        sdp.Stage("count", CountPersons(kind), Fraction(1, 50)),
-        sdp.Stage("recount", CountPersons(kind), again),
+        sdp.Stage("count", CountPersons(terms), Share("2%, unless the plan has counted", first)),
+        sdp.Stage("recount", CountPersons(terms), again),
     ]
 
 
@@ -61,10 +80,10 @@ def locating(when: When = always, scaled: When = always) -> list[sdp.Stage]:
     stages = []
     for stage in centre_stages():
         if stage.name == "centre":
-            refine = per_person(CENTRE_NATS, 0.005, 0.1, lambda c: c.noisy.get("centre") != 0)
+            refine = per_person(CENTRE_NATS, 0.005, 0.1, lambda c: CENTRE.get(c, None) != 0)
             stage = attrs.evolve(stage, share=refine)
         elif stage.name == "crowd's centre":  # A crowd of flags has its centre already.
-            unsettled = only(lambda c: c.noisy.get("centre") not in MARKS, stage.share)
+            unsettled = only(lambda c: CENTRE.get(c, None) not in MARKS, stage.share)
             stage = attrs.evolve(stage, share=unsettled)
         elif stage.name == "sides":
             stage = attrs.evolve(
@@ -72,7 +91,7 @@ def locating(when: When = always, scaled: When = always) -> list[sdp.Stage]:
             )
         stages.append(stage)
     scale = [stage for stage in extent_stages() if stage.name.startswith("scale")]
-    return [*pooled(stages, when), *pooled(scale, lambda c: when(c) and scaled(c))]
+    return [*pooled(stages, when), *pooled(scale, lambda c: CENTRE.given(c) and scaled(c))]
 
 
 def worth_surveying(context: Context) -> bool:
@@ -94,7 +113,7 @@ def surveying(
         lambda _: 0,
         0.03,
         0.03,
-        lambda c: bool(c.layout.done) and "low" not in c.noisy,
+        lambda c: bool(c.layout.done) and not LOW.given(c),
     )
     return [
         sdp.Stage("survey", Survey(tolerance), survey),
@@ -102,12 +121,12 @@ def surveying(
         *[sdp.Stage("shared ends", Ends(SPARE_ENDS), shared)] * ends,
         sdp.Stage("groups alone", alone),
         sdp.Stage("all alone", AllAlone(statistic, method), REST),
-        sdp.Stage("count of the rest", CountPersons("values" if ends else "sum"), left),
+        sdp.Stage("count of the rest", CountPersons((VALUES if ends else SUMS).terms), left),
     ]
 
 
 def _some_unlike(context: Context) -> bool:
-    return any(context.noisy.get("unlike", ()))
+    return any(UNLIKE.get(context, ()))
 
 
 def own_scales(*, centred: bool) -> sdp.Stage:
@@ -118,45 +137,28 @@ def own_scales(*, centred: bool) -> sdp.Stage:
     return sdp.Stage("own scales", group_scales.OwnScales(centred), sized)
 
 
-def capping(
-    measure: Measure, factor: float, most: float, when: When, *, gaussian: bool = False
-) -> list[sdp.Stage]:
-    """Find a level and a cap, and with delta also a cap for Gaussian noise."""
-    nats = 14 if measure.kind == "values" else 22
-    stages = [
-        sdp.Stage(f"{measure.name} level", Level(measure), per_person(nats, 0.003, 0.12, when)),
-        sdp.Stage(
-            f"{measure.name} cap", Cap(measure, factor), cap_share(factor, 0.025, most, when)
-        ),
-    ]
-    if gaussian:
-
-        def wide(context: Context) -> bool:
-            typical = values_cap(context)
-            return when(context) and min(context.layout.groups, typical) >= GAUSSIAN_FROM
-
-        l2 = Cap(attrs.evolve(measure, norm="l2"), factor)
-        stages.append(sdp.Stage(f"{measure.name} l2 cap", l2, cap_share(factor, 0.025, most, wide)))
-    return stages
-
-
-def far_check(measure: Measure | None, when: When = always) -> sdp.Stage:
+def far_check(when: When = always) -> sdp.Stage:
     """Check for far persons, where the table is large enough to hold more than noise could hide."""
     sized = only(lambda c: when(c) and strength(c) >= SURVEY_FROM, FAR_CHECK)
-    return sdp.Stage("far persons" if measure else "far values", FarPersons(measure), sized)
+    return sdp.Stage("far values", FarPersons(), sized)
 
 
 def many_values(context: Context) -> bool:
-    """Say whether a cap on values is worth finding. The caller's will do, if it is small."""
-    most = context.layout.values_each
-    return most is None or most > (SMALL_CAP if context.layout.capped else 1)
+    """Say whether a person may give several values."""
+    return context.layout.values_each != 1
 
 
 def sampling_cap(context: Context) -> list[sdp.Stage]:
     """Find how many values a person keeps, unless the caller has said."""
-    return [] if context.layout.capped else capping(VALUES, SPARE_SAMPLES, 0.05, many_values)
+    stages = [
+        sdp.Stage(VALUES_LEVEL, Level(), per_person(14, 0.003, 0.12, many_values)),
+        sdp.Stage(
+            VALUES_CAP, Cap(SPARE_SAMPLES), cap_share(SPARE_SAMPLES, 0.025, 0.05, many_values)
+        ),
+    ]
+    return [] if context.layout.capped else stages
 
 
 def no_interval(context: Context) -> bool:
     """Say whether the table's interval is still to be found."""
-    return "low" not in context.noisy
+    return not LOW.given(context)

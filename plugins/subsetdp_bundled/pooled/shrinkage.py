@@ -1,42 +1,39 @@
-"""Pull noisy means towards each other, by empirical Bayes. It is arithmetic on released values."""
+"""Pull groups' noisy values towards each other, by empirical Bayes. It costs no privacy."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
 
-from subsetdp.authoring import Context, Floats
+from subsetdp.authoring import Floats
 
-PULLED = "Noisy means were pulled towards the other groups'. The bar is about the unpulled value."
+PULLED = "Noisy values were pulled a little towards the other groups'. The bars allow for that."
 
-_FEWEST_GROUPS = 4
+_FEWEST_GROUPS = 3
 _MOST_PULL = 1.0  # Deviations. A group that really differs loses no more than this.
-_SPREADS = 2.0 ** np.arange(-12, 12.1, 0.25)  # Between groups, over the typical noise.
+_SPREADS = 2.0 ** np.arange(-6, 20.1, 0.5)  # Between groups, over the typical noise.
+_PRIOR_POWER = 0.7  # Of the spread, for each step of those. More pulls less where groups are few.
 
 
-def pulled(
-    means: Floats, deviations: Floats, small: NDArray[np.bool_], zero: float, context: Context
-) -> tuple[Floats, bool]:
-    """Give the estimates, and whether they were pulled.
+def shrunk(values: Floats, deviations: Floats, unknown: NDArray[np.bool_] | None = None) -> Floats:
+    """Give the estimates. Groups that are `unknown` teach nothing, and may be pulled any distance.
 
-    The true means are taken to be normal, with the centre and spread that make the noisy ones most
-    likely. Where the table and all its groups seem to be at or above `zero`, no estimate is below.
+    The true values are taken to be normal, and every spread between them is weighed by its fit.
     """
-    known = np.zeros(len(means), bool)
-    known[context.layout.open] = True
-    known &= ~small & (deviations > 1e-100) & (deviations < 1e100)
-    if not known.any():
-        return means, False
-    typical = float(np.median(deviations[known]))
-    variances = (typical * _SPREADS[:, None]) ** 2 + deviations[known] ** 2
-    centres = (means[known] / variances).sum(axis=1) / (1 / variances).sum(axis=1)
-    misfit = (np.log(variances) + (means[known] - centres[:, None]) ** 2 / variances).sum(axis=1)
-    best = int((misfit + np.log((1 / variances).sum(axis=1)) - np.log(_SPREADS)).argmin())
+    unknown = np.zeros(len(values), bool) if unknown is None else unknown
     with np.errstate(all="ignore"):
-        pulls = (centres[best] - means) / (1 + (typical * _SPREADS[best] / deviations) ** 2)
-    limit = _MOST_PULL * deviations * (known.sum() >= _FEWEST_GROUPS)
-    values = means + np.where(small, pulls, pulls.clip(-limit, limit))
-    if context.noisy["centre"] >= 0 and ((means + 3 * deviations)[known] > zero).all():
-        clearly_above = centres[best] - zero > typical * _SPREADS[best] / 2
-        values = np.maximum(values, zero) if clearly_above else values
-    return values, bool(known.sum() >= _FEWEST_GROUPS or small[context.layout.open].any())
+        known = ~unknown & np.isfinite(values) & (deviations > 0) & np.isfinite(deviations)
+        if not known.any():
+            return values
+        unit = float(np.median(deviations[known]))
+        gaps, noises = (values - np.median(values[known])) / unit, (deviations / unit) ** 2
+        precisions = 1 / (_SPREADS[:, None] ** 2 + noises[known])
+        totals = precisions.sum(axis=1)
+        centres = (precisions @ gaps[known] / totals)[:, None]
+        misfits = ((gaps[known] - centres) ** 2 * precisions - np.log(precisions)).sum(axis=1)
+        logs = _PRIOR_POWER * np.log(_SPREADS) - (misfits + np.log(totals)) / 2
+        chances = np.exp(logs - logs.max())
+        pulls = unit * (chances @ ((centres - gaps) / (1 + _SPREADS[:, None] ** 2 / noises)))
+        pulls = np.nan_to_num(pulls / chances.sum(), posinf=0, neginf=0)
+        limits = _MOST_PULL * np.nan_to_num(deviations) * (known.sum() >= _FEWEST_GROUPS)
+        return np.asarray(values + np.where(unknown, pulls, pulls.clip(-limits, limits)))

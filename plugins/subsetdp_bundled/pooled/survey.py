@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -22,6 +22,17 @@ from subsetdp.authoring import (
     Terms,
 )
 from subsetdp_bundled.pooled.budget_shares import When, always, only
+from subsetdp_bundled.pooled.outputs import (
+    CENTRE,
+    COUNT,
+    COUNT_NOISE,
+    DOUBT,
+    SCALE,
+    SIZE_NOISE,
+    SIZES,
+    UNLIKE,
+    Output,
+)
 
 # How much knowing a person's group must tell of their bin to call groups unlike, from 0 to 1. Its
 # own search costs a small group more, so that must differ more.
@@ -51,6 +62,11 @@ class Pooled(TableMechanism):
         """The mechanism's."""
         return self.mechanism.gives
 
+    @property
+    def bounded_range(self) -> bool:
+        """The mechanism's."""
+        return self.mechanism.bounded_range
+
     def check(self, context: Context) -> None:
         """Refuse what a column's pipeline would refuse."""
         self.mechanism.check(context)
@@ -72,7 +88,7 @@ class Pooled(TableMechanism):
         """Give its outputs."""
         outputs = dict(self.mechanism.interpret(draw, epsilon, context))
         warning, note = outputs.pop("warning", None), outputs.pop("note", None)
-        return outputs | ({"doubt": warning or note} if warning or note else {})
+        return outputs | ({DOUBT: warning or note} if warning or note else {})
 
 
 def pooled(stages: list[sdp.Stage], when: When = always) -> list[sdp.Stage]:
@@ -86,21 +102,37 @@ def pooled(stages: list[sdp.Stage], when: When = always) -> list[sdp.Stage]:
 
 @attrs.frozen
 class CountPersons(TableMechanism):
-    """Release as `count` the number of persons whose terms of this kind are not all zero.
+    """Release the number of persons whose terms are not all zero.
+
+    A count that the query's plan has given stays, unless this one is under half of it.
 
     Privacy: epsilon-DP. A person moves it by at most 1, and the noise has scale 1 / epsilon.
+
+    Attributes:
+        terms: Gives the terms.
+        output: What to release it as.
     """
 
-    kind: Any = "values"
-    gives = ("count",)
+    terms: Callable[[Context], Terms] = attrs.field(repr=False)
+    output: Output[float] = COUNT
+
+    @property
+    def gives(self) -> tuple[str, ...]:
+        """The count."""
+        return self.output, COUNT_NOISE
 
     def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
         """Centre the noise on the count."""
-        return DiscreteLaplace([nonzero(pool.norms(Terms(self.kind))).count()], 1 / epsilon)
+        return DiscreteLaplace([nonzero(pool.norms(self.terms(context))).count()], 1 / epsilon)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Report the draw as it is."""
-        return {"count": draw[0]}
+        is_planned = COUNT.given(context) and not (
+            COUNT_NOISE.given(context) or context.layout.done
+        )
+        if is_planned and draw[0] > COUNT.of(context) / 2:
+            return {}
+        return {self.output: draw[0], COUNT_NOISE: float(1 / epsilon)}
 
 
 def nonzero(norms: Column) -> Column:
@@ -122,12 +154,12 @@ class Survey(TableMechanism):
     """
 
     tolerance: float = 1.0
-    needs = ("centre", "scale")
-    gives = ("sizes", "size noise", "unlike")
+    needs = (CENTRE, SCALE)
+    gives = (SIZES, SIZE_NOISE, UNLIKE)
 
     def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
         """Centre the noise on the counts."""
-        centre, reach = context.noisy["centre"], 1.4 * context.noisy["scale"]
+        centre, reach = CENTRE.of(context), 1.4 * SCALE.of(context)
 
         def bins(column: Column) -> list[int]:
             below, at_most = column.ranks([centre - reach, centre, centre + reach])
@@ -152,9 +184,9 @@ class Survey(TableMechanism):
         differs = squares > np.maximum(far * weights, ((4 + math.log(len(sizes))) * noise) ** 2)
         all_differ |= sizes[differs].sum() > _SKEWING * sizes.sum() > 0
         return {
-            "sizes": PerGroup(sizes.tolist()),
-            "size noise": math.sqrt(8) * noise,
-            "unlike": PerGroup((differs | all_differ).tolist()),
+            SIZES: PerGroup(sizes.tolist()),
+            SIZE_NOISE: math.sqrt(8) * noise,
+            UNLIKE: PerGroup((differs | all_differ).tolist()),
         }
 
 
@@ -165,8 +197,8 @@ class Sizes(TableMechanism):
     Privacy: epsilon-DP. A person gives one value, so moves one count by 1.
     """
 
-    needs = ("sizes", "size noise")
-    gives = ("sizes", "size noise")
+    needs = (SIZES, SIZE_NOISE)
+    gives = (SIZES, SIZE_NOISE)
 
     def law(self, pool: Pool, epsilon: Fraction, context: Context) -> Law:
         """Centre the noise on the counts."""
@@ -174,10 +206,10 @@ class Sizes(TableMechanism):
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Weigh the two by their precision. Sizes that differ mostly by noise move closer."""
-        old, new = context.noisy["size noise"] ** -2, float(epsilon) ** 2 / 2
-        sizes = (np.array(context.noisy["sizes"]) * old + np.array(draw, float) * new) / (old + new)
+        old, new = SIZE_NOISE.of(context) ** -2, float(epsilon) ** 2 / 2
+        sizes = (np.array(SIZES.of(context)) * old + np.array(draw, float) * new) / (old + new)
         noise = (old + new) ** -0.5
         spread = max(float(sizes.std()), noise)
         trust = max(1 - (noise / spread) ** 2, _LEAST_TRUST) if len(sizes) > _MANY else 1
         sizes = sizes.mean() + trust * (sizes - sizes.mean())
-        return {"sizes": PerGroup(sizes.tolist()), "size noise": noise * math.sqrt(trust)}
+        return {SIZES: PerGroup(sizes.tolist()), SIZE_NOISE: noise * math.sqrt(trust)}

@@ -12,6 +12,7 @@ from subsetdp_bundled.summaries.statistics import (
     Quantiles,
     Std,
     Sum,
+    Totals,
     Variance,
 )
 from subsetdp_bundled.summaries.totals import ClippedSum, Size
@@ -26,5 +27,5 @@ def subsetdp_mechanisms() -> dict[str, Callable[..., sdp.Mechanism]]:
 @sdp.hookimpl
 def subsetdp_statistics() -> dict[str, Callable[..., Statistic]]:
     """Register the statistics."""
-    kinds = (Count, Persons, Sum, Variance, Std, Quantiles, Describe)
+    kinds = (Count, Persons, Sum, Totals, Variance, Std, Quantiles, Describe)
     return {kind.__name__.lower(): kind for kind in kinds}

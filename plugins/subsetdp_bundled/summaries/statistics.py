@@ -12,9 +12,11 @@ import subsetdp as sdp
 from subsetdp.authoring import Context, Method, Part, Statistic, as_level
 from subsetdp_bundled.properties.quantile import Quantile
 from subsetdp_bundled.summaries.moments import Moments
+from subsetdp_bundled.summaries.products import product
 from subsetdp_bundled.summaries.totals import ClippedSum, Size
 
 _MOMENTS = ("count", "mean", "std")
+_TOTALS = Fraction(1, 4), Fraction(3, 4)
 
 
 @attrs.frozen
@@ -45,6 +47,26 @@ class Sum(Statistic):
     def parts(self, context: Context, method: Method) -> list[Part]:
         """Clip as for a mean."""
         return [Part(method.ending_with(ClippedSum(), context), context)]
+
+
+@attrs.frozen
+class Totals(Statistic):
+    """The count, the sum and the mean, which agree because the sum is the others' product."""
+
+    outputs = ("count", "sum", "mean")
+
+    def parts(self, context: Context, method: Method) -> list[Part]:
+        """Plan a count, and a mean with the larger share."""
+        counting, rest = (attrs.evolve(context, epsilon=context.epsilon * x) for x in _TOTALS)
+        [count] = Count().parts(counting, method)
+        return [attrs.evolve(count, name="count"), Part(method.plan(rest), rest, "mean")]
+
+    def finish(self, releases: list[sdp.Release]) -> list[sdp.Release]:
+        """Multiply, unless table-wide stages have given all three."""
+        if len(releases) == len(self.outputs):
+            return releases
+        count, mean = releases
+        return [count, product(count, mean), mean]
 
 
 @attrs.frozen

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
+from fractions import Fraction
 
 import attrs
 
 from subsetdp._arguments import Number
 from subsetdp._budget.amounts import Budget
+from subsetdp._budget.zcdp import rho_from_epsilon
 from subsetdp._errors import BudgetExceededError
 
 _NOTHING = Budget()
@@ -32,9 +34,9 @@ class Charge:
 class Accountant:
     """A privacy budget that refuses to be overspent. Threads may share one.
 
-    Costs add up exactly. Give `epsilon` (and `delta`), or give `rho` to account in zCDP, where
-    a pure epsilon costs epsilon**2 / 2 (Bun and Steinke, 2016). Either sum stays valid when each
-    cost is chosen after seeing earlier results.
+    Costs add up exactly. Give `epsilon`, or give `rho` to account in zCDP, where an epsilon costs
+    epsilon**2 / 2 (Bun and Steinke, 2016). Either takes a `delta` too, which adds up beside it.
+    The sums stay valid when each cost is chosen after seeing earlier results.
     """
 
     def __init__(self, epsilon: Number = 0, delta: Number = 0, *, rho: Number = 0) -> None:
@@ -114,11 +116,11 @@ class Accountant:
         """Express a cost in this accountant's own terms."""
         cost = _as_budget(cost)
         if self.total.rho:
-            if cost.delta:
+            if cost.delta and not self.total.delta:
                 raise ValueError(
-                    "A zCDP accountant cannot pay for delta. Use Accountant(epsilon, delta)."
+                    "This zCDP accountant cannot pay for delta. Use Accountant(rho=..., delta=...)."
                 )
-            return Budget(rho=cost.rho + cost.epsilon**2 / 2)
+            return Budget(0, cost.delta, rho=cost.rho + cost.epsilon**2 / 2)
         if cost.rho:
             raise ValueError("This accountant cannot pay for rho. Use Accountant(rho=...).")
         return cost
@@ -143,6 +145,16 @@ def _as_budget(cost: Budget | Number) -> Budget:
 
 def _holding(budget: Budget) -> Accountant:
     return Accountant(budget.epsilon, budget.delta, rho=budget.rho)
+
+
+def converted(accountant: Accountant, cost: Budget, kept: Fraction, label: str) -> Accountant:
+    """Spend an (epsilon, delta), and return an accountant that holds the rho which it buys.
+
+    `kept` of the delta is set aside for that accountant's own charges, and the rest converts.
+    """
+    part = Accountant(0, kept, rho=rho_from_epsilon(cost.epsilon, cost.delta - kept))
+    accountant._commit(accountant._price(cost), label, lambda: part.record)
+    return part
 
 
 def payer(accountant: Accountant | None, cost: Budget) -> Accountant:

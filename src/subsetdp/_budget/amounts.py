@@ -25,7 +25,7 @@ def _amount(number: Number, name: str) -> Fraction:
 
 @attrs.frozen(init=False, eq=False, repr=False)
 class Budget:
-    """An amount of privacy loss, in exact fractions: (epsilon, delta), or zCDP's rho.
+    """An amount of privacy loss, in exact fractions: epsilon or zCDP's rho, and perhaps a delta.
 
     `Budget(0.1)` is exactly one tenth. A plain number compares as that much epsilon, and
     `a <= b` holds when every part of `a` fits within `b`.
@@ -39,8 +39,8 @@ class Budget:
         parts = _amount(epsilon, "epsilon"), _amount(delta, "delta"), _amount(rho, "rho")
         if parts[1] and parts[1] >= 1:
             raise ValueError(f"delta must be below 1, not {delta}. A usual choice is 1e-6.")
-        if parts[2] and (parts[0] or parts[1]):
-            raise ValueError("Give either rho, or epsilon and delta, but not both.")
+        if parts[2] and parts[0]:
+            raise ValueError("Give either rho or epsilon, but not both.")
         self.__attrs_init__(*parts)
 
     @property
@@ -88,10 +88,8 @@ class Budget:
         return float(self.epsilon)
 
     def __str__(self) -> str:
-        if self.rho:
-            return f"rho={show(self.rho)}"
         delta = f", delta={show(self.delta)}" if self.delta else ""
-        return f"epsilon={show(self.epsilon)}{delta}"
+        return (f"rho={show(self.rho)}" if self.rho else f"epsilon={show(self.epsilon)}") + delta
 
     def __repr__(self) -> str:
         return f"Budget({self})"

@@ -12,6 +12,7 @@ computed to hundreds of digits and rounded in the direction that overstates the 
 from __future__ import annotations
 
 import decimal
+import functools
 import math
 from collections.abc import Callable
 from fractions import Fraction
@@ -36,14 +37,31 @@ def epsilon_from_rho(rho: Number, delta: Number) -> Fraction:
 
 def rho_from_epsilon(epsilon: Number, delta: Number) -> Fraction:
     """Return a rho for which rho-zCDP implies (epsilon, delta)-DP, rounded down."""
-    budget, failure = as_epsilon(epsilon), _as_delta(delta)
+    return _largest_rho(as_epsilon(epsilon), _as_delta(delta))
 
+
+@functools.lru_cache(maxsize=64)
+def _largest_rho(budget: Fraction, failure: Fraction) -> Fraction:
     def too_low(excess: float, optimal_rho: float) -> bool:
         # Where an order is the best one, the bound simplifies to this.
         return (1 + 2 * excess) * optimal_rho - math.log1p(1 / excess) > budget
 
     order = _best_order(failure, too_low)
     return _round((budget - _offset(order, failure)) / order, decimal.ROUND_FLOOR)
+
+
+def affordable(rho: Fraction | float) -> Fraction:
+    """Return a short decimal epsilon, just under the largest whose epsilon**2 / 2 is within rho."""
+    return Fraction(f"{math.sqrt(2 * rho) * (1 - 1e-6):.8g}")
+
+
+def price_in_rho(epsilon: Fraction, *, bounded_range: bool = False) -> Budget:
+    """Give the zCDP cost of a pure epsilon (Bun and Steinke, 2016).
+
+    It is a quarter as much if the privacy loss has a range of only epsilon over the outcomes, as
+    that of an exponential mechanism does (Cesar and Rogers, 2021).
+    """
+    return Budget(rho=epsilon**2 / (8 if bounded_range else 2))
 
 
 def _as_delta(delta: Number) -> Fraction:

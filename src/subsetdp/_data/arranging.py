@@ -45,17 +45,25 @@ def arranged(
     shelf: Shelf,
 ) -> list[ArrayPersons]:
     """Apply groupings that share their keys and persons. A few parts are loaded at a time."""
+    marking = [each.column for each in groupings if each.marks and each.column is not None]
+    marked = [bool(marking) and each.marks and each.column is None for each in groupings]
 
     def batches(part: Part, ordered: _Ordered, rows: slice) -> list[Batch]:
         layout, places = ordered.layout(rows)
         whole: dict[str | None, Batch] = {None: layout}
+        gaps = []
         for name, column in part.columns.items():
             values = column.take(places)
             values += 0.0
             whole[name] = attrs.evolve(layout, values=values)
             if (missing := np.isnan(values)).any():
                 whole[name] = whole[name].taking(np.flatnonzero(~missing))
-        capped = [whole[grouping.column].capped(grouping, sampler) for grouping in groupings]
+                gaps += [missing] * (name in marking)
+        marks = attrs.evolve(layout, values=np.any(gaps, axis=0) + 0.0) if gaps else layout
+        capped = [
+            (marks if is_marked else whole[grouping.column]).capped(grouping, sampler)
+            for grouping, is_marked in zip(groupings, marked, strict=True)
+        ]
         known: dict[int, Kept] = {}
         return [batch.on(shelf, known) for batch in capped]
 
@@ -67,7 +75,9 @@ def arranged(
 
     found = list(itertools.chain.from_iterable(in_threads(of_part, parts)))
     return [
-        ArrayPersons([each[at] for each in found if len(each[at].groups)], labels, sampler, shelf)
+        ArrayPersons(
+            [each[at] for each in found if len(each[at].groups)], labels, sampler, shelf, marked[at]
+        )
         for at in range(len(groupings))
     ]
 

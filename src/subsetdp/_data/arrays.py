@@ -20,6 +20,7 @@ from subsetdp._data.rows import Rows
 from subsetdp._data.sampling import Sampler
 from subsetdp._data.shelf import Kept, Shelf
 from subsetdp._data.sorting import sorted_together
+from subsetdp._data.strata import stratified
 from subsetdp._data.threads import in_threads
 
 _T = TypeVar("_T")
@@ -37,12 +38,14 @@ class ArrayPersons(Persons):
         labels: The label of each group's code, in the order of their text.
         sampler: The one that chose what the batches hold.
         shelf: Holds them, and all that is derived from them.
+        marked: As for `Persons`.
     """
 
     _batches: Sequence[Batch]
     _labels: Sequence[Label]
     _sampler: Sampler
     _shelf: Shelf
+    marked: bool = False
     _memo: dict[object, Any] = attrs.field(init=False, factory=dict)
 
     @property
@@ -52,7 +55,11 @@ class ArrayPersons(Persons):
 
     def sizes(self, least: int) -> Iterable[tuple[Label, int]]:
         """Count the cells."""
-        return self._by_group(lambda _: 1, least)
+        return self._by_group("cells", lambda _: 1, least)
+
+    def count(self) -> int:
+        """Add up the batches'."""
+        return sum(batch.persons().count for batch in self._batches)
 
     def map(self, labels: Sequence[Label], work: Callable[[Label, Rows], _T]) -> list[_T]:
         """Run the groups one after another."""
@@ -81,6 +88,13 @@ class ArrayPersons(Persons):
             self._memo[key] = self._selected(wanted, bounds, most)
         selected: ArrayPersons = self._memo[key]
         return selected
+
+    def without(self, labels: Sequence[Label]) -> ArrayPersons:
+        """Filter each batch."""
+        wanted = self._places(labels) == len(labels)
+        if not wanted[self._present].any():
+            return attrs.evolve(self, batches=[])
+        return self._selected(wanted, None, None)
 
     def _selected(
         self, wanted: NDArray[np.bool_] | None, bounds: tuple[float, float] | None, most: int | None
@@ -153,6 +167,29 @@ class ArrayPersons(Persons):
         each = in_threads(shrunk, range(len(table._batches)), light=table._is_light)
         return list(sum(each, np.zeros(len(labels), np.int64)).tolist())
 
+    def strata(
+        self,
+        labels: Sequence[Label],
+        terms: Terms,
+        caps: Sequence[float],
+        norm: Literal["l1", "l2"],
+        by_sign: bool = False,
+    ) -> list[list[int]]:
+        """Share each batch's persons among the caps, and add exactly."""
+        table, terms_of = self._terms(labels, terms)
+        shape = len(labels), 1 + (by_sign or self.marked), len(caps)
+
+        def summed(at: int) -> Integers:
+            batch, (entries, places), marks = table._batches[at], terms_of(at), None
+            if by_sign:
+                marks = entries < 0 if entries.min() < 0 else None
+            elif self.marked and batch.values is not None:
+                marks = batch.means().clip(0, 1)
+            return stratified(entries, places, batch.persons(), caps, norm, marks, shape)
+
+        each = in_threads(summed, range(len(table._batches)), light=table._is_light)
+        return list(sum(each, np.zeros(shape, np.int64)).reshape(len(labels), -1).tolist())
+
     def weights(self, norm: Literal["l1", "l2"]) -> Iterable[tuple[Label, int]]:
         """Share each person among their cells."""
 
@@ -161,7 +198,7 @@ class ArrayPersons(Persons):
             each = 2**20 / (counts if norm == "l1" else np.sqrt(counts))
             return persons.spread(each.astype(np.int64))
 
-        return self._by_group(shares, 2**20 + 1)
+        return self._by_group(norm, shares, 2**20 + 1)
 
     def memberships(self) -> Rows:
         """Count each person's cells."""
@@ -171,13 +208,15 @@ class ArrayPersons(Persons):
         return sorted_together(in_threads(work, items, light=self._is_light), self._shelf)
 
     def _by_group(
-        self, shares: Callable[[Batch], Integers | int], least: int
+        self, name: str, shares: Callable[[Batch], Integers | int], least: int
     ) -> Iterator[tuple[Label, int]]:
-        totals = np.zeros(len(self._labels), np.int64)
-        for batch, each in zip(
-            self._batches, in_threads(shares, self._batches, light=True), strict=True
-        ):
-            np.add.at(totals, batch.group_codes(), each)
+        if name not in self._memo:
+            self._memo[name] = np.zeros(len(self._labels), np.int64)
+            for batch, each in zip(
+                self._batches, in_threads(shares, self._batches, light=True), strict=True
+            ):
+                np.add.at(self._memo[name], batch.group_codes(), each)
+        totals = self._memo[name]
         codes = np.flatnonzero(totals >= max(least, 1))
         return ((self._labels[int(code)], int(totals[code])) for code in codes)
 

@@ -53,6 +53,9 @@ class Grouping:
         max_rows: The most values that one person gives to one group.
         max_groups: The most groups that one person is in.
         salt: A random number below 2**63, for the hashes.
+        marks: Ties together some of the groupings of one `open_all`. In one that has no column, a
+            row's value is then 1 if it is missing in the column of any of the others. An engine
+            may ignore this. If it does not, it says so in `Persons.marked`.
     """
 
     column: str | None
@@ -64,6 +67,7 @@ class Grouping:
     max_rows: int = 1
     max_groups: int = 1
     salt: int = attrs.field(default=0, repr=False)
+    marks: bool = False
 
 
 class Groups(abc.ABC):

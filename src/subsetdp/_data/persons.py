@@ -11,6 +11,9 @@ import attrs
 from subsetdp._data.groups import Groups, Label
 from subsetdp._data.rows import Rows
 
+WHOLE = 2**30 - 1
+"""One person in `Persons.strata`. With all rounding, their norm there is at most 2**30."""
+
 
 @attrs.frozen
 class Terms:
@@ -39,6 +42,8 @@ class Persons(Groups):
 
     in_memory = False
     """What its groups' `Rows` say of themselves."""
+    marked = False
+    """Whether its values mark the rows with a missing value, as `Grouping.marks` asks."""
 
     @abc.abstractmethod
     def select(
@@ -95,3 +100,40 @@ class Persons(Groups):
     @abc.abstractmethod
     def memberships(self) -> Rows:
         """Give one number for each person: how many groups they are in."""
+
+    def count(self) -> int:
+        """Count the persons."""
+        return self.memberships().count()
+
+    def without(self, labels: Sequence[Label]) -> Persons:
+        """Keep all groups but these."""
+        gone = set(labels)
+        return self.select([label for label, _ in self.sizes(1) if label not in gone])
+
+    def strata(
+        self,
+        labels: Sequence[Label],
+        terms: Terms,
+        caps: Sequence[float],
+        norm: Literal["l1", "l2"],
+        by_sign: bool = False,
+    ) -> list[list[int]]:
+        """Sum each group's terms apart for each of some increasing caps, by the persons' sizes.
+
+        A person's terms are scaled to a norm of W = 2**30 - 1, and shared between the two caps
+        nearest to their size. So the sums times the caps, over W, add up to the total.
+
+        With t the largest size of their terms, each becomes i = rint(term / t * 2**22), or 0 if t
+        is 0. Let y be the sum of |i| or the root of the sum of its squares, and s = t * (y / 2**22)
+        cut to the last cap. If b is the least cap at or above s, and a the one before it or else
+        0, then b has the weight w = (s - a) / (b - a), and a has 1 - w. A cap gets
+        i * (weight * (W / y)), rounded towards zero.
+
+        With `by_sign`, each group has a second run of sums, which takes the negative amounts.
+        Otherwise it has one if the table is `marked`, which takes of each amount that amount times
+        the mean of the cell's values (cut to [0, 1]), rounded towards zero.
+
+        An engine that does not override this gives one run, with everyone at the last cap.
+        """
+        totals = self.totals(labels, terms, caps[-1] / 2**25, 2**25, norm)
+        return [[0] * (len(caps) - 1) + [total * 2**5] for total in totals]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import Literal, TypeVar
 
@@ -53,6 +55,23 @@ class Pool:
         if not (0 < cap <= 2**25 and step > 0):
             raise ValueError("Totals need a step above 0, and a cap of 1 to 2**25 steps.")
         return self._persons.totals(self._labels, terms, step, cap, norm)
+
+    def strata(
+        self,
+        terms: Terms,
+        caps: Sequence[float],
+        norm: Literal["l1", "l2"] = "l1",
+        *,
+        by_sign: bool = False,
+    ) -> list[list[int]]:
+        """Sum each group's terms apart for each cap, as `Persons.strata` says.
+
+        One person moves all the sums together by at most 2**30 in norm.
+        """
+        steps = itertools.pairwise([0, *caps, math.inf])
+        if not (0 < len(caps) < 100 and all(a < b for a, b in steps)):
+            raise ValueError("Strata need 1 to 99 finite caps above 0, in increasing order.")
+        return self._persons.strata(self._labels, terms, caps, norm, by_sign)
 
     def capped(self, most: int) -> Pool:
         """Keep at most so many values of each person, in all groups together."""

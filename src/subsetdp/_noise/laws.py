@@ -6,12 +6,14 @@ import abc
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
 import attrs
 
+from subsetdp._noise import batches
 from subsetdp._noise.measure import Measure, first_true
 from subsetdp._noise.random import (
     Randomness,
@@ -20,13 +22,6 @@ from subsetdp._noise.random import (
     discrete_gaussian,
     discrete_laplace,
 )
-
-
-@attrs.frozen(repr=False)
-class Sampled:
-    """A distribution with too many outcomes to write down, known only by its exact sampler."""
-
-    sample: Callable[[Randomness], Any]
 
 
 class Law(abc.ABC):
@@ -77,6 +72,10 @@ class DiscreteLaplace(Law):
 
     def sample(self, randomness: Randomness) -> tuple[int, ...]:
         """Add noise to each centre."""
+        count = len(self.centres)
+        if count >= batches.FEWEST and self.scale % 1 == 0 and self.scale <= batches.LARGEST:
+            noise = batches.laplace_batch(int(self.scale), count, randomness)
+            return tuple(map(operator.add, self.centres, noise.tolist()))
         return tuple(centre + discrete_laplace(self.scale, randomness) for centre in self.centres)
 
     def log_probability(self, outcome: Sequence[int]) -> float:
@@ -103,6 +102,10 @@ class DiscreteGaussian:
 
     def sample(self, randomness: Randomness) -> tuple[int, ...]:
         """Add noise to each centre."""
+        count, root = len(self.centres), math.isqrt(int(self.variance))
+        if count >= batches.FEWEST // 8 and root**2 == self.variance and root <= batches.LARGEST:
+            noise = batches.gaussian_batch(root, count, randomness)
+            return tuple(map(operator.add, self.centres, noise.tolist()))
         return tuple(c + discrete_gaussian(self.variance, randomness) for c in self.centres)
 
 

@@ -14,6 +14,7 @@ from subsetdp._data.labels import label_of
 from subsetdp._parts.intervals import Interval
 from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
+from subsetdp._parts.withholding import WITHHELD, withheld
 
 _PLAIN_RANGE = (1e-4, 1e15)  # Outside it, a number is written with an exponent.
 _NEGLIGIBLE = 1e-3  # A bar this narrow about a whole number gets no decimals.
@@ -53,7 +54,7 @@ class Figure:
     @property
     def value(self) -> str:
         """The estimate, to no more digits than mean something."""
-        return self._rounded(self.release.value)
+        return "withheld" if self._is_withheld else self._rounded(self.release.value)
 
     @property
     def range(self) -> str:
@@ -62,7 +63,11 @@ class Figure:
             return " to ".join(map(self._rounded, self.ends))
         if self.bar:
             return f"within {max(abs(self.bar.low), abs(self.bar.high)):,.0f} places in rank"
-        return "no range known"
+        return "" if self._is_withheld else "no range known"
+
+    @property
+    def _is_withheld(self) -> bool:
+        return math.isnan(self.release.value) and WITHHELD in self.release.warnings
 
     def _rounded(self, value: float) -> str:
         width = self.ends[1] - self.ends[0] if self.ends else 0
@@ -115,7 +120,8 @@ def attributed(notes: Iterable[tuple[str, str]]) -> list[str]:
 def as_rows(pairs: Iterable[tuple[Any, Release]], keys: int, confidence: float) -> list[Row]:
     """Gather each run of releases that have one key and different names."""
     rows: list[Row] = []
-    for key, release in pairs:
+    for key, released in pairs:
+        release = withheld(released)
         labels = tuple(map(label_of, key if isinstance(key, tuple) else (key,)))[:keys]
         if not rows or rows[-1].labels != labels or release.statistic in rows[-1].figures:
             rows.append(Row(labels))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -28,11 +29,13 @@ class Step:
         name: The stage's name.
         epsilon: What it spent, exactly. A transformation spends 0.
         outputs: Its noisy outputs.
+        rho: What it spent if the books were in zCDP. Its epsilon is then 0.
     """
 
     name: str
     epsilon: Fraction
     outputs: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
+    rho: Fraction = attrs.field(default=Fraction(0), kw_only=True)
 
 
 @attrs.frozen(kw_only=True)
@@ -62,8 +65,8 @@ class Release:
 
     @property
     def epsilon(self) -> float:
-        """The epsilon that was charged."""
-        return float(self.cost.epsilon)
+        """The epsilon that was charged. A charge in rho promises none, so it gives infinity."""
+        return math.inf if self.cost.rho else float(self.cost.epsilon)
 
     def __float__(self) -> float:
         return self.value
@@ -87,7 +90,8 @@ class Release:
             "value": self.value,
             "statistic": self.statistic,
             "method": self.method,
-            "epsilon": self.epsilon,
+            "epsilon": None if self.cost.rho else self.epsilon,
+            **_rho(self.cost.rho),
             "delta": float(self.cost.delta),
             "interval": None if interval is None else attrs.asdict(interval),
             "warnings": list(self.warnings),
@@ -95,6 +99,7 @@ class Release:
             "seeded": self.seeded,
             "steps": [
                 {"name": step.name, "epsilon": float(step.epsilon), "outputs": _plain(step.outputs)}
+                | _rho(step.rho)
                 for step in self.steps
             ],
         }
@@ -123,6 +128,10 @@ def with_outputs_stamped(release: Release) -> Release:
             steps[place] = attrs.evolve(step, outputs={**step.outputs, **stamped})
             release = attrs.evolve(release, steps=tuple(steps))
     return release
+
+
+def _rho(rho: Fraction) -> dict[str, float]:
+    return {"rho": float(rho)} if rho else {}
 
 
 def _plain(value: Any) -> Any:

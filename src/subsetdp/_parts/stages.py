@@ -36,6 +36,14 @@ class Layout:
         capped: Whether the caller set that limit.
         delta: What one stage may spend on Gaussian noise.
         done: The places of the groups that have their releases, and no rows any more.
+        concentrated: Whether the books are in zCDP, where a stage's epsilon costs epsilon**2 / 2.
+            `Context.remaining` is then the most that one more stage can have, and `Context.epsilon`
+            is the pure epsilon under which searches would work about as well.
+        shared: Whether this is one of a query's several totals. The outputs "group persons", "group
+            rows" and "rows complete" of its counts are then passed on to the later ones.
+        all_rows: Whether the statistic has every row that the query's keys and counts saw, as one
+            that is alone or has no column does.
+        stratified: Whether the engine has its own `Persons.strata`.
     """
 
     groups: int = 1
@@ -43,6 +51,10 @@ class Layout:
     capped: bool = True
     delta: Fraction = Fraction(0)
     done: frozenset[int] = frozenset()
+    concentrated: bool = attrs.field(default=False, repr=False)
+    shared: bool = attrs.field(default=False, repr=False)
+    all_rows: bool = attrs.field(default=True, repr=False)
+    stratified: bool = attrs.field(default=True, repr=False)
 
     @property
     def open(self) -> list[int]:
@@ -106,6 +118,14 @@ class Action:
     A stage may declare the noisy outputs that it works with, so that a pipeline in a wrong order
     is refused when it is built. One that declares nothing is taken on trust.
     """
+
+    @property
+    def bounded_range(self) -> bool:
+        """Whether its privacy loss varies over the outcomes by at most epsilon, and not twice that.
+
+        An exponential mechanism's does, and in zCDP it then costs a quarter as much.
+        """
+        return False
 
     @property
     def needs(self) -> tuple[str, ...]:

@@ -13,8 +13,9 @@ from subsetdp._parts.recipes import Statistic
 from subsetdp._parts.release import Release
 from subsetdp._plugins.registry import as_property, get_property
 from subsetdp._query.statistics import Asked, as_statistic
-from subsetdp._run.plan import Ask, Plan, public_context
+from subsetdp._run.plan import Plan, public_context
 from subsetdp._run.source import Source
+from subsetdp._run.task import Ask
 
 
 class Options(TypedDict, total=False):

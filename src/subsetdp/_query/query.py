@@ -8,15 +8,18 @@ from typing import Any, Literal
 
 import attrs
 
-from subsetdp._arguments import Number, as_bounds, as_epsilon
+from subsetdp._arguments import Number, as_bounds, as_epsilon, as_rho
 from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
 from subsetdp._parts.release import Release
 from subsetdp._parts.stages import Stage
 from subsetdp._query.several import Several
 from subsetdp._query.statistics import Asked, as_statistic
-from subsetdp._run.plan import Ask, Plan, public_context
+from subsetdp._query.totals import counted
+from subsetdp._run.plan import Plan, public_context
+from subsetdp._run.portions import pure_epsilon
 from subsetdp._run.source import Source, as_by, as_keys
+from subsetdp._run.task import Ask
 
 _SOURCE = ("column", "by", "keys", "delta", "unit", "per_unit", "max_rows", "max_groups")
 
@@ -36,11 +39,11 @@ def _is_name(_: object, field: attrs.Attribute[Any], name: object) -> None:
 class Query:
     """Statistics of a table, in each group if `by` is given. It is checked, and holds no data.
 
-    Privacy: (epsilon, delta)-DP for adding or removing a person with all their rows; without a
-    `unit`, each row is a person. What is kept of a person depends on no one else. Choosing keys
-    takes part of the budget, and the statistics divide the rest. Each then runs table-wide stages
-    that are private for a whole person, or pipelines in each group at its epsilon over the most
-    values that a person gives.
+    Privacy: (epsilon, delta)-DP, or delta-approximate rho-zCDP, for adding or removing a person
+    with all their rows; without a `unit`, each row is a person. What is kept of a person depends
+    on no one else. Choosing keys takes the part of the budget that it needs, and the statistics
+    divide the rest. Each then runs table-wide stages that are private for a whole person, or
+    pipelines in each group at its epsilon over the most values that a person gives.
 
     Attributes:
         statistic: "count", "persons", "sum", "variance", "std", "describe", a `Property`, a
@@ -48,6 +51,7 @@ class Query:
             Or a dict of several, such as `{"n": "count", "avg": ("mean", "cost")}`.
         column: The values. Leave it out to count a table's rows, or if the data is one column.
         epsilon: The total privacy loss, however many groups and statistics there are.
+        rho: The same in zCDP, in place of `epsilon`.
         by: The column to group by, or a list of them. It needs `keys` or `delta`.
         keys: The groups, known without looking at the data; tuples if `by` is a list. Each gets
             its releases.
@@ -67,7 +71,10 @@ class Query:
 
     statistic: Asked | dict[str, Any] = attrs.field(converter=_frozen)
     column: str | None = attrs.field(default=None, validator=_is_name)
-    epsilon: Fraction = attrs.field(converter=as_epsilon, kw_only=True)
+    epsilon: Fraction | None = attrs.field(
+        default=None, converter=attrs.converters.optional(as_epsilon), kw_only=True
+    )
+    rho: Number | None = attrs.field(default=None, kw_only=True)
     by: str | tuple[str, ...] | None = attrs.field(default=None, converter=as_by, kw_only=True)
     keys: tuple[Any, ...] | None = attrs.field(default=None, converter=as_keys, kw_only=True)
     delta: Number | None = attrs.field(default=None, kw_only=True)
@@ -89,7 +96,10 @@ class Query:
     @property
     def cost(self) -> Budget:
         """What one run is charged."""
-        return Budget(self.epsilon, self.delta or 0)
+        if (self.epsilon is None) == (self.rho is None):
+            raise TypeError("Give the privacy loss as either epsilon, such as epsilon=1, or rho.")
+        rho = 0 if self.rho is None else as_rho(self.rho)
+        return Budget(self.epsilon or 0, self.delta or 0, rho=rho)
 
     @property
     def default_stages(self) -> list[Stage]:
@@ -117,15 +127,17 @@ class Query:
 
     def _plan(self) -> tuple[Plan, Several | None]:
         source = Source(**{name: getattr(self, name) for name in _SOURCE})
-        context = public_context("mean", self.epsilon, self.bounds, self.resolution)
+        context = public_context("mean", pure_epsilon(self.cost), self.bounds, self.resolution)
         if self.stages is not None and (isinstance(self.statistic, dict) or not source.is_split):
             raise ValueError("stages are for one statistic with by or unit. Or use a Pipeline.")
         if not isinstance(self.statistic, dict):
             if self.weights is not None:
                 raise ValueError("weights divide the budget among a dict of statistics. Give one.")
             ask = Ask(as_statistic(self.statistic), self.column, table=self.stages)
-            return Plan([ask], source, context, self.method), None
+            ask = counted(ask) if self.method == "auto" and self.stages is None else ask
+            return Plan([ask], source, context, self.method, self.cost.rho), None
         if self.column is not None:
             raise ValueError('Name each column in the dict, as in {"avg": ("mean", "cost")}.')
         several = Several(self.statistic, self.weights)
-        return Plan(several.asks, source, context, self.method), several
+        asks = several.merged(source) if self.method == "auto" else several.merged(None)
+        return Plan(asks, source, context, self.method, self.cost.rho), several

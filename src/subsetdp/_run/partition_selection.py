@@ -1,34 +1,27 @@
-"""Decide privately which keys may be shown."""
+"""The three ways to decide privately, in one round, which keys may be shown."""
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Collection
 from fractions import Fraction
 from statistics import NormalDist
+from typing import ClassVar, TypeAlias
 
 import attrs
 import numpy as np
 
-from subsetdp._arguments import show
 from subsetdp._budget.amounts import Budget
 from subsetdp._budget.zcdp import rho_from_epsilon
-from subsetdp._data.column import Column
 from subsetdp._data.groups import Groups, Label
-from subsetdp._data.labels import reading_order
 from subsetdp._data.persons import Persons
-from subsetdp._noise.laws import Choice, Sampled
-from subsetdp._noise.random import Randomness, bernoulli_exp, discrete_gaussian, discrete_laplace
-from subsetdp._run.session import Run
+from subsetdp._noise.thresholds import GaussianNoise, NoisyThreshold, TruncatedLaplace
+from subsetdp._run.portions import pure_epsilon
 
 MOST_GROUPS = 100_000
+UNIT = 2**20  # One person, in `Persons.weights`.
 _FEWEST_PERSONS = 2
-_UNIT = 2**20  # One person, in `Persons.weights`.
-_LOOK = Fraction(1, 25)  # Of the keys' epsilon, to find how many groups a person is in.
-_TYPICAL = [2**power for power in range(12)]  # Each stands for up to twice as many.
-_HEADROOM = 32  # Groups kept, over the typical number. The threshold grows with its logarithm.
-_LEAST_DELTA, _LEAST_EPSILON = 1e-200, 1e-20  # Gaussian noise is sized with doubles.
+_HEADROOM = 24  # Groups kept, over the typical number. The threshold grows with its logarithm.
 
 
 def _log(number: Fraction) -> float:
@@ -45,12 +38,14 @@ class KeySelection:
     Privacy: (epsilon, delta)-DP for each key, for adding or removing a person. The laws of n + x
     and n + 1 + x are within exp(epsilon) of each other, except at one end each, whose probability
     is P(x = reach) <= delta. Keys with n < 2 fail whatever x is, so passing them over changes
-    nothing. The keys are sorted, which hides the order of the rows.
+    nothing. The noisy n of a key that is shown may be shown too.
     """
 
     epsilon: Fraction
     delta: Fraction
     reach: int = attrs.field(init=False)
+    unit: ClassVar = 1
+    weight: ClassVar = ""
 
     @reach.default
     def _least_reach(self) -> int:
@@ -65,10 +60,14 @@ class KeySelection:
         """The number of persons at which a key is shown about half the time."""
         return self.reach + _FEWEST_PERSONS
 
-    def choose(self, groups: Groups, randomness: Randomness) -> list[Label]:
-        """Return the labels to show."""
-        noise = functools.partial(_truncated_laplace, self.epsilon, self.reach)
-        return _passing(groups.sizes(_FEWEST_PERSONS), noise, self.threshold, randomness)
+    def law(self, groups: Groups, shown: Collection[Label] = ()) -> NoisyThreshold:
+        """Describe the choice among the keys that are not yet shown."""
+        return NoisyThreshold(
+            lambda: (pair for pair in groups.sizes(_FEWEST_PERSONS) if pair[0] not in shown),
+            TruncatedLaplace(self.epsilon, self.reach),
+            self.threshold,
+            MOST_GROUPS - len(shown),
+        )
 
 
 @attrs.frozen
@@ -85,6 +84,8 @@ class SharedSelection:
 
     epsilon: Fraction
     delta: Fraction
+    unit: ClassVar = UNIT
+    weight: ClassVar = "1/m"
 
     @property
     def reach(self) -> int:
@@ -100,10 +101,14 @@ class SharedSelection:
         """The weight, in persons, at which a key is shown about half the time."""
         return self.reach + 1
 
-    def choose(self, persons: Persons, randomness: Randomness) -> list[Label]:
-        """Return the labels to show."""
-        noise = functools.partial(_truncated_laplace, self.epsilon / _UNIT, self.reach * _UNIT)
-        return _passing(persons.weights("l1"), noise, self.threshold * _UNIT + 1, randomness)
+    def law(self, persons: Persons, shown: Collection[Label] = ()) -> NoisyThreshold:
+        """Describe the choice, for a table that no longer has the groups that are shown."""
+        return NoisyThreshold(
+            lambda: persons.weights("l1"),
+            TruncatedLaplace(self.epsilon / UNIT, self.reach * UNIT),
+            self.threshold * UNIT + 1,
+            MOST_GROUPS - len(shown),
+        )
 
 
 @attrs.frozen
@@ -112,101 +117,62 @@ class GaussianSelection:
 
     This is the weighted Gaussian method of Gopi et al., "Differentially private set union".
 
-    Privacy: (epsilon, delta)-DP. A person moves the weights by a vector no longer than U, so on the
-    keys that have a weight above U without them the noise gives (epsilon, delta / 2). They lift at
-    most `most` other keys above U, each to at most 2 U, and the threshold makes the chance that
-    any of those is shown at most delta / 2. A discrete Gaussian's tail is below the continuous
-    one's, a step further in (Canonne, Kamath and Steinke, 2020).
+    Privacy: delta-approximate rho-zCDP. A person moves the weights by a vector no longer than U, so
+    on the keys that have a weight above U without them the noise gives rho-zCDP. They lift at most
+    `most` other keys above U, each to at most 2 U, and the threshold makes the chance that any of
+    those is shown at most delta. A discrete Gaussian's tail is below the continuous one's, a step
+    further in (Canonne, Kamath and Steinke, 2020).
     """
 
-    epsilon: Fraction
+    rho: Fraction
     delta: Fraction
     most: int
-    variance: Fraction = attrs.field(init=False)
+    unit: ClassVar = UNIT
+    weight: ClassVar = "1/sqrt(m)"
 
-    @variance.default
-    def _variance(self) -> Fraction:
-        return Fraction(math.ceil(_UNIT**2 / (2 * rho_from_epsilon(self.epsilon, self.delta / 2))))
+    @property
+    def variance(self) -> Fraction:
+        """The noise's."""
+        return Fraction(math.ceil(UNIT**2 / (2 * self.rho)))
 
     @property
     def threshold(self) -> float:
         """The weight, in persons, at which a key is shown about half the time."""
-        deviations = -NormalDist().inv_cdf(float(self.delta / (2 * self.most)))
-        return 2 + (math.sqrt(self.variance) * deviations * (1 + 1e-9) + 2) / _UNIT
+        deviations = -NormalDist().inv_cdf(float(self.delta / self.most))
+        return 2 + (math.sqrt(self.variance) * deviations * (1 + 1e-9) + 2) / UNIT
 
-    def choose(self, persons: Persons, randomness: Randomness) -> list[Label]:
-        """Return the labels to show."""
-        weights = persons.select(most=self.most).weights("l2")
-        noise = functools.partial(discrete_gaussian, self.variance)
-        return _passing(weights, noise, math.ceil(self.threshold * _UNIT), randomness)
+    def law(self, persons: Persons, shown: Collection[Label] = ()) -> NoisyThreshold:
+        """Describe the choice, for a table that no longer has the groups that are shown."""
+        return NoisyThreshold(
+            lambda: persons.select(most=self.most).weights("l2"),
+            GaussianNoise(self.variance),
+            math.ceil(self.threshold * UNIT),
+            MOST_GROUPS - len(shown),
+        )
 
 
-def memberships_law(persons: Persons, epsilon: Fraction) -> Choice:
-    """Weigh each of `_TYPICAL` by how far it is from the median number of groups a person.
+Selection: TypeAlias = KeySelection | SharedSelection | GaussianSelection
 
-    Privacy: epsilon-DP. The loss is the number of persons below it or above it, whichever is more,
-    and an added person raises each loss by 0 or 1.
+
+def converts(cost: Budget) -> bool:
+    """Say whether an epsilon and a delta are in the range where Gaussian noise can be sized."""
+    return cost.delta > 1e-200 and (bool(cost.rho) or 1e-20 < cost.epsilon < 1e20)
+
+
+def best_selection(cost: Budget, most_groups: int | None, typical: float) -> Selection:
+    """Give the way that shows the smallest groups, for persons in so many groups.
+
+    Privacy: (epsilon, delta)-DP, which for a cost in zCDP is delta-approximate (epsilon**2 / 2)-
+    zCDP (Bun and Steinke, 2016). Under a cap of k groups, each key has a k-th of both. For a cost
+    in epsilon, half of delta converts the rho of Gaussian noise.
     """
-    counts = Column.of(persons.memberships())
-    below, at_most = counts.ranks([*_TYPICAL, *(2 * m - 1 for m in _TYPICAL)])
-    losses = np.maximum(below[: len(_TYPICAL)], counts.count() - at_most[len(_TYPICAL) :])
-    return Choice([1 / m for m in _TYPICAL], losses.tolist(), epsilon)
-
-
-def choose_keys(
-    groups: Groups, cost: Budget, groups_each: int | None, run: Run
-) -> tuple[list[Label], str]:
-    """Choose the labels, and word a note in which {} stands for "rows" or "persons"."""
-    said = f"Keys were chosen privately, for epsilon={show(cost.epsilon)}. Groups of under about "
-    if groups_each:
-        capped = KeySelection(cost.epsilon / groups_each, cost.delta / groups_each)
-        labels = run.draw("keys", Sampled(functools.partial(capped.choose, groups)), cost)
-        return labels, f"{said}{capped.threshold:,} {{}} are left out."
-    assert isinstance(groups, Persons)
-    look = cost.epsilon * _LOOK
-    typical = _TYPICAL[run.draw("groups a person", memberships_law(groups, look), Budget(look))]
-    epsilon, delta = cost.epsilon - look, cost.delta
-    selection: SharedSelection | GaussianSelection = SharedSelection(epsilon, delta)
-    part = "1/m"
-    if delta > _LEAST_DELTA and _LEAST_EPSILON < epsilon < 1 / _LEAST_EPSILON:
-        gaussian = GaussianSelection(epsilon, delta, _HEADROOM * typical)
-        if gaussian.threshold < selection.threshold * math.sqrt(1.5 * typical - 0.5):
-            selection, part = gaussian, "1/sqrt(m)"
-    law = Sampled(functools.partial(selection.choose, groups))
-    return run.draw("keys", law, Budget(epsilon, delta)), (
-        f"{said}{selection.threshold:,.0f} {{}} are left out, where one who is in m groups counts "
-        f"as {part}."
-    )
-
-
-def _passing(
-    sizes: Iterable[tuple[Label, int]],
-    noise: Callable[[Randomness], int],
-    least: int,
-    randomness: Randomness,
-) -> list[Label]:
-    """Sort the labels that pass. Too many is an error, which depends on the choice alone."""
-    chosen = []
-    for label, size in sizes:
-        if size + noise(randomness.spawn(repr(label))) >= least:
-            chosen.append(label)
-        if len(chosen) > MOST_GROUPS:
-            raise ValueError(
-                f"More than {MOST_GROUPS:,} keys were selected, which is the limit. "
-                "Group by a coarser column, or list the keys that you want."
-            )
-    return sorted(chosen, key=reading_order)
-
-
-def _truncated_laplace(rate: Fraction, reach: int, randomness: Randomness) -> int:
-    """Draw exactly, by rejection from whichever law accepts more often."""
-    while True:
-        if reach * rate > 1:
-            noise = discrete_laplace(1 / rate, randomness)
-            accepted = abs(noise) <= reach
-        else:
-            noise = randomness.below(2 * reach + 1) - reach
-            loss = abs(noise) * rate
-            accepted = bernoulli_exp(loss.numerator, loss.denominator, randomness)
-        if accepted:
-            return noise
+    epsilon = pure_epsilon(cost)
+    if most_groups:
+        return KeySelection(epsilon / most_groups, cost.delta / most_groups)
+    shared = SharedSelection(epsilon, cost.delta)
+    if not converts(cost):
+        return shared
+    delta = cost.delta if cost.rho else cost.delta / 2
+    rho = cost.rho or rho_from_epsilon(epsilon, delta)
+    gaussian = GaussianSelection(rho, delta, math.ceil(_HEADROOM * typical))
+    return gaussian if gaussian.threshold < shared.threshold * math.sqrt(typical) else shared

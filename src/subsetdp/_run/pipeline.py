@@ -18,9 +18,9 @@ from subsetdp._parts.release import Release
 from subsetdp._parts.stages import Context, Mechanism, Share, Stage, Transformation
 from subsetdp._plugins.registry import as_property, get_method
 from subsetdp._run.execute import check, free_share
-from subsetdp._run.plan import Ask, Plan, public_context
+from subsetdp._run.plan import Plan, public_context
 from subsetdp._run.source import Source
-from subsetdp._run.task import OfProperty
+from subsetdp._run.task import Ask, OfProperty
 
 
 def _as_stages(stages: Iterable[Stage]) -> tuple[Stage, ...]:

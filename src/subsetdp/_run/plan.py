@@ -1,8 +1,9 @@
-"""The one path of a release: source, persons and groups, stages, releases."""
+"""The one path of a release: source, census, keys, statistics, releases."""
 
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -10,25 +11,32 @@ from typing import Any
 import attrs
 
 from subsetdp._arguments import Number, as_bounds, as_epsilon, as_resolution
-from subsetdp._budget.accountant import Accountant
+from subsetdp._budget.accountant import Accountant, converted
 from subsetdp._budget.amounts import Budget
 from subsetdp._data.groups import Groups, Label
+from subsetdp._data.persons import Persons
 from subsetdp._parts.property import Property
-from subsetdp._parts.recipes import Statistic
 from subsetdp._parts.release import Release, with_outputs_stamped
-from subsetdp._parts.stages import Context, Stage
+from subsetdp._parts.stages import Context
+from subsetdp._parts.tables import PerGroup
 from subsetdp._plugins.registry import as_property
+from subsetdp._run.census import Census, take_census
+from subsetdp._run.key_rounds import KeyRounds
 from subsetdp._run.opening import paid_for
-from subsetdp._run.partition_selection import choose_keys
+from subsetdp._run.partition_selection import converts
+from subsetdp._run.portions import portion, pure_epsilon
 from subsetdp._run.session import Run, session
 from subsetdp._run.source import Source
-from subsetdp._run.task import Task
+from subsetdp._run.task import Ask, Task
 
-# Parts of epsilon for choosing keys. A total is useful in far smaller groups than other statistics
-# are, so it keeps more keys. Under the caller's caps, it is a count that gets the larger part.
-_KEYS_UNDER_CAPS = Fraction(1, 5), Fraction(1, 2)
-_KEYS = Fraction(2, 5), Fraction(3, 5)
-_GAUSSIAN = Fraction(1, 10)  # Of delta, where keys are chosen too. Noise grows slowly as it falls.
+# Totals times a typical person's groups. Laplace noise grows as this, and Gaussian noise as its
+# root. On the tables that tuned the plan, they break even between 6 and 8.
+_GAUSSIAN_FROM = 7
+_GAUSSIAN_KEYS_FROM = 3  # A typical person's groups. From here the keys alone gain enough.
+_FOR_KEYS = Fraction(1, 5)  # What other statistics give towards keys that are chosen in zCDP.
+_OWN_DELTA = Fraction(1, 10)  # Kept from the keys for outside stages, which may add Gaussian noise.
+_LEAST_WEIGHT = 0.2  # Of a count that the keys' noisy sizes have nearly answered.
+_PASSED_ON = ("group persons", "group rows", "rows complete")  # See `Layout.shared`.
 
 
 def public_context(
@@ -40,56 +48,42 @@ def public_context(
     )
 
 
-@attrs.frozen
-class Ask:
-    """One statistic of a plan.
-
-    Attributes:
-        statistic: What to release.
-        column: Its values.
-        weight: Its part of the budget, relative to the others'.
-        table: Table-wide stages to use in place of the method's.
-    """
-
-    statistic: Statistic
-    column: Any = None
-    weight: Fraction = Fraction(1)
-    table: Sequence[Stage] | None = None
-
-
 class Plan:
     """Everything about a release that is known without data. Making one checks all of it.
 
-    Privacy: see `Query`.
+    A run takes a census, perhaps converts to zCDP, chooses the keys, and divides what is left among
+    the statistics. They run in order, and counts of persons and rows inform the later totals.
+
+    Privacy: every step is private given the noisy outputs before it, and books refuse any that
+    would overspend. Shares depend on those outputs, so the sum holds by the theorems on privacy
+    filters: Rogers, Roth, Ullman and Vadhan (2016) for epsilon and delta, and Whitehouse, Ramdas,
+    Rogers and Wu (2023) for rho and delta. The part in zCDP is one (epsilon, delta) step of the
+    first kind, whose size is fixed before it starts.
 
     Attributes:
         cost: What one run is charged.
-        tasks: What will run for each thing asked.
+        tasks: What would run for each thing asked, if keys cost nothing.
     """
 
-    def __init__(self, asks: Sequence[Ask], source: Source, context: Context, method: str) -> None:
-        self.cost, self._source = Budget(context.epsilon, source.failure), source
-        self._keys, gaussian = Budget(), source.failure
-        if source.by is not None and source.keys is None:
-            only = asks[0].statistic if len(asks) == 1 else None
-            if only and source.groups_each:
-                share = _KEYS_UNDER_CAPS[not only.needs_values]
-            else:
-                share = _KEYS[bool(only and only.additive)]
-            gaussian *= 0 if source.groups_each else _GAUSSIAN
-            self._keys = Budget(context.epsilon * share, source.failure - gaussian)
-        left, weights = context.epsilon - self._keys.epsilon, sum(ask.weight for ask in asks)
-        self._costs = [Budget(left * a.weight / weights, gaussian / len(asks)) for a in asks]
+    def __init__(
+        self,
+        asks: Sequence[Ask],
+        source: Source,
+        context: Context,
+        method: str,
+        rho: Fraction = Fraction(0),
+    ) -> None:
+        self.cost = Budget(0 if rho else context.epsilon, source.failure, rho=rho)
+        self._asks, self._source, self._context, self._method = asks, source, context, method
+        self._chooses = source.by is not None and source.keys is None
+        self._own_delta = Fraction(0) if rho else source.failure
+        if self._chooses:
+            is_bundled = method == "auto" and not any(ask.table for ask in asks)
+            self._own_delta *= 0 if is_bundled or source.groups_each else _OWN_DELTA
+        weights = sum(ask.weight for ask in asks)
         self.tasks = [
-            Task(
-                ask.statistic,
-                attrs.evolve(source, column=ask.column),
-                attrs.evolve(context, epsilon=cost.epsilon),
-                method,
-                cost.delta,
-                ask.table,
-            )
-            for ask, cost in zip(asks, self._costs, strict=True)
+            self._task(ask, portion(self.cost, ask.weight / weights, self._own_delta / len(asks)))
+            for ask in asks
         ]
 
     def run(
@@ -97,28 +91,15 @@ class Plan:
     ) -> list[tuple[Any, Release]]:
         """Charge `cost`, then return (key, release) pairs: by key, and then in the order asked."""
         source, tasks = self._source, self.tasks
-        sources = [task.source for task in tasks] + [self._key_source()] * bool(self._keys.delta)
+        sources = [task.source for task in tasks] + [self._census_source()] * self._looks
         counting = not all(task.statistic.needs_values for task in tasks)
-        label = _label(", ".join(map(_named, tasks)), source) + f" ({tasks[0].method})"
+        label = _label(", ".join(map(_named, tasks)), source) + f" ({self._method})"
         pay = functools.partial(
             session, cost=self.cost, label=label, accountant=accountant, seed=seed
         )
         with paid_for(data, sources, engine, pay, counting=counting) as (tables, run):
-            keys: Sequence[Any] = source.keys or [None]
-            labels: Sequence[Label] = source.labels or [None]
-            chosen: tuple[str, ...] = ()
-            if self._keys.delta:
-                labels, note = _choose_keys(tables[-1], self._keys, source, run)
-                keys, chosen = [source.key_of(label) for label in labels], (note,)
-            results = []
-            for number, (task, cost) in enumerate(zip(tasks, self._costs, strict=True)):
-                own = run
-                if len(tasks) > 1:
-                    own = run.branch(str(number), run.allowance.allocate(cost, _named(task)))
-                distinct = list(dict.fromkeys(labels))
-                by_label = dict(zip(distinct, task.run(tables[number], distinct, own), strict=True))
-                results.append([by_label[label] for label in labels])
-            said = [(task.statistic.outputs, task.notes + chosen, task.warnings) for task in tasks]
+            keys, notes, results = self._released(tables, run)
+            said = [(task.statistic.outputs, task.notes + notes, task.warnings) for task in tasks]
             return [
                 (
                     key,
@@ -137,9 +118,100 @@ class Plan:
                 for name, release in zip(outputs, releases, strict=True)
             ]
 
-    def _key_source(self) -> Source:
-        """Choose keys among all rows, or for a single statistic among those that have a value."""
-        first = self.tasks[0].source
+    def _released(
+        self, tables: Sequence[Groups], run: Run
+    ) -> tuple[Sequence[Any], tuple[str, ...], list[list[list[Release]]]]:
+        """Give the keys, notes on the whole query, and each task's releases for each key."""
+        source, known, notes, totals_run = self._source, dict[str, Any](), list[str](), run
+        keys: Sequence[Any] = source.keys or [None]
+        labels: Sequence[Label] = source.labels or [None]
+        if self._looks and (self._chooses or isinstance(tables[-1], Persons)):
+            most = source.groups_each if self.cost.delta or self.cost.rho else 1
+            census = take_census(tables[-1], most, run)
+            known = {"count": census.persons, "groups a person": census.groups_each}
+            if isinstance(tables[-1], Persons) and self._gaussian_wins(census):
+                totals_run = self._in_zcdp(run)
+                notes += [f"The budget was converted to zCDP, at rho={_rho(totals_run):.4g}."]
+            if self._chooses:
+                rounds = KeyRounds(tables[-1], source.groups_each, census, totals_run)
+                one_total = len(self._asks) == 1 and self._asks[0].statistic.additive
+                delta = totals_run.allowance.remaining.delta - self._own_delta
+                rounds.as_needed(delta, one_total=one_total)
+                labels = rounds.labels
+                keys = [source.key_of(label) for label in labels]
+                notes += [rounds.note("rows" if source.unit is None else "persons")]
+                known["count"] = rounds.persons
+                known["key sizes"] = PerGroup(rounds.sizes[label] for label in labels)
+        distinct, results = list(dict.fromkeys(labels)), []
+        runs = [totals_run if ask.totals else run for ask in self._asks]
+        costs = self._costs(runs, known)
+        for number, (ask, own, cost) in enumerate(zip(self._asks, runs, costs, strict=True)):
+            task = self.tasks[number] if cost == self.cost else self._task(ask, cost)
+            if len(self._asks) > 1:
+                own = own.branch(str(number), own.allowance.allocate(cost, _named(task)))
+            releases, outputs = task.run(tables[number], distinct, own, known)
+            if ask.column is None:
+                known |= {name: outputs[name] for name in _PASSED_ON if name in outputs}
+            by_label = dict(zip(distinct, releases, strict=True))
+            results.append([by_label[label] for label in labels])
+        return keys, tuple(notes), results
+
+    @property
+    def _looks(self) -> bool:
+        """Whether a census is of use: to choose keys or the noise, or to share it."""
+        source = self._source
+        may_convert = bool(self.cost.delta or self.cost.rho) and any(a.totals for a in self._asks)
+        several = source.is_split and (len(self._asks) > 1 or bool(may_convert and source.unit))
+        return self._chooses or (several and self._method == "auto")
+
+    def _gaussian_wins(self, census: Census) -> bool:
+        groups = min(census.groups_each, len(self._source.keys or ()) or math.inf)
+        enough = groups * sum(ask.totals for ask in self._asks) >= _GAUSSIAN_FROM
+        enough |= (
+            self._chooses and groups >= _GAUSSIAN_KEYS_FROM and any(a.totals for a in self._asks)
+        )
+        return enough and not self.cost.rho and converts(self.cost)
+
+    def _in_zcdp(self, run: Run) -> Run:
+        """Convert the budget of the keys and the totals.
+
+        Other statistics are pure, and get more from a share of epsilon than from one of rho.
+        """
+        weights = [sum(a.weight for a in self._asks if not a.totals), sum(self._weights({}))]
+        others = weights[0] / weights[1] * (1 - _FOR_KEYS * self._chooses)
+        cost = portion(run.allowance.remaining, 1 - others, self.cost.delta)
+        books = converted(run.allowance, cost, cost.delta / 2 * self._chooses, "zCDP")
+        return attrs.evolve(run, allowance=books, concentrated=True)
+
+    def _costs(self, runs: Sequence[Run], known: dict[str, Any]) -> list[Budget]:
+        """Divide what each set of books has left among the statistics that it pays for."""
+        weights, costs = self._weights(known, runs[0].allowance.remaining), []
+        for run, weight in zip(runs, weights, strict=True):
+            left = run.allowance.remaining
+            shares = sum(w for other, w in zip(runs, weights, strict=True) if other is run)
+            delta = min(self._own_delta, left.delta) / len(runs)
+            costs.append(portion(left, weight / shares, delta))
+        return costs
+
+    def _weights(self, known: dict[str, Any], left: Budget | None = None) -> list[Fraction]:
+        """Give the asks' weights. Where rows are persons, choosing keys has counted them once."""
+        weights, sizes = [ask.weight for ask in self._asks], known.get("key sizes")
+        if left and sizes and self._source.values_each == 1:
+            counted = math.sqrt(2) / max(deviation for _, deviation in sizes)
+            for place, ask in enumerate(self._asks):
+                if ask.is_plain_count:
+                    own = float(pure_epsilon(portion(left, ask.weight / sum(weights))))
+                    kept = math.sqrt(max(1 - min(counted / own, 1) ** 2, _LEAST_WEIGHT**2))
+                    weights[place] *= Fraction(round(100 * kept), 100)
+        return weights
+
+    def _task(self, ask: Ask, cost: Budget) -> Task:
+        shared = len(self._asks) > 1 and self._source.is_split
+        return Task(ask, self._source, self._context, self._method, cost, shared=shared)
+
+    def _census_source(self) -> Source:
+        """Look at all rows or, for a single statistic, at those that have a value."""
+        first = attrs.evolve(self.tasks[0].source, marks=False)
         if len(self.tasks) > 1:
             first = attrs.evolve(first, column=None)
         return first if first.groups_each else first.one_value_each()
@@ -157,13 +229,15 @@ def keys_alone(
     label = _label("keys", source)
     pay = functools.partial(session, cost=cost, label=label, accountant=accountant, seed=seed)
     with paid_for(data, [source], engine, pay, counting=True) as ([table], run):
-        labels, note = _choose_keys(table, cost, source, run)
-    return [source.key_of(label) for label in labels], note
+        census = Census(0) if source.groups_each else take_census(table, None, run)
+        rounds = KeyRounds(table, source.groups_each, census, run)
+        rounds.with_all()
+    note = rounds.note("rows" if source.unit is None else "persons")
+    return [source.key_of(label) for label in rounds.labels], note
 
 
-def _choose_keys(table: Groups, cost: Budget, source: Source, run: Run) -> tuple[list[Label], str]:
-    labels, note = choose_keys(table, cost, source.groups_each, run)
-    return labels, note.format("rows" if source.unit is None else "persons")
+def _rho(run: Run) -> float:
+    return float(run.allowance.total.rho)
 
 
 def _label(what: str, source: Source) -> str:

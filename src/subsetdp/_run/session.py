@@ -11,8 +11,9 @@ import attrs
 
 from subsetdp._budget.accountant import Accountant, payer
 from subsetdp._budget.amounts import Budget
-from subsetdp._noise.laws import DiscreteGaussian, Law, Sampled
+from subsetdp._noise.laws import DiscreteGaussian, Law
 from subsetdp._noise.random import Randomness
+from subsetdp._noise.thresholds import NoisyThreshold
 
 _T = TypeVar("_T")
 
@@ -24,15 +25,17 @@ class Run:
     Attributes:
         allowance: What its draws may spend between them.
         randomness: The source of each draw's own stream.
+        concentrated: Whether the allowance, or one that it is a part of, is kept in zCDP.
     """
 
     allowance: Accountant
     randomness: Randomness
+    concentrated: bool = attrs.field(default=False, kw_only=True)
 
     def draw(
         self,
         label: str,
-        law: Law | DiscreteGaussian | Sampled,
+        law: Law | DiscreteGaussian | NoisyThreshold,
         cost: Budget,
         stream: str | None = None,
     ) -> Any:
@@ -63,7 +66,7 @@ def session(
     with opener(randomness.bits(63)) as opened:
         allowance = accountant.allocate(cost, label)
         try:
-            yield opened, Run(allowance, randomness)
+            yield opened, Run(allowance, randomness, concentrated=bool(cost.rho))
         except BaseException as error:
             error.add_note(f"This failed after {cost} was charged. The charge stands.")
             raise

@@ -62,6 +62,7 @@ class Source:
     per_unit: Literal["mean", "sum"] | None = None
     max_rows: int | Literal["auto"] | None = attrs.field(default=None, validator=_is_cap)
     max_groups: int | None = attrs.field(default=None, validator=_is_cap)
+    marks: bool = False
     labels: tuple[Label, ...] | None = attrs.field(init=False)
 
     @labels.default
@@ -163,6 +164,7 @@ class Source:
             max_rows=NO_CAP if self.max_rows == "auto" else int(self.max_rows or 1),
             max_groups=self.groups_each or NO_CAP,
             salt=salt,
+            marks=self.marks,
         )
 
     def _check_groups(self) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 
 from subsetdp._budget.accountant import Accountant
+from subsetdp._budget.zcdp import price_in_rho
 from subsetdp._data.column import Column
 from subsetdp._data.groups import Groups, Label
 from subsetdp._data.pool import Pool
@@ -18,6 +19,7 @@ from subsetdp._parts.release import Release, Step
 from subsetdp._parts.stages import Context, Share, Stage
 from subsetdp._parts.tables import EachGroup, PerGroup, TableMechanism
 from subsetdp._run.execute import NOT_STEP_OUTPUTS, execute, free_share, overspending
+from subsetdp._run.portions import pure_epsilon
 from subsetdp._run.session import Run
 
 
@@ -71,8 +73,12 @@ class _Table:
             epsilon = stage.share.epsilon(context)
         else:
             epsilon = context.epsilon * stage.share
+        if context.layout.concentrated:
+            epsilon = min(epsilon, context.remaining)
         if not epsilon:
             return
+        books = self.run.allowance
+        before = books.spent.rho
         if isinstance(action, EachGroup):
             if not (chosen := action.chosen(context)):
                 return
@@ -82,19 +88,23 @@ class _Table:
             cost = action.cost(epsilon, context)
             if cost.epsilon > epsilon:
                 raise overspending(stage.name)
+            if context.layout.concentrated:
+                cost = price_in_rho(epsilon, bounded_range=action.bounded_range)
             law = action.law(self.pool, epsilon, context)
             outputs = action.interpret(self.run.draw(stage.name, law, cost), epsilon, context)
         shown = {key: item for key, item in outputs.items() if key not in NOT_STEP_OUTPUTS}
         # Pipelines that make a group's releases are listed among its steps themselves.
         if not (isinstance(action, EachGroup) and "releases" in outputs):
-            self.steps.append(Step(stage.name, epsilon, shown))
+            rho = books.spent.rho - before
+            self.steps.append(Step(stage.name, Fraction(0) if rho else epsilon, shown, rho=rho))
         self.warnings += (outputs["warning"],) if outputs.get("warning") else ()
         self.notes += (outputs["note"],) if outputs.get("note") else ()
         self._settle(outputs.get("releases", {}))
+        left = context.remaining - (epsilon if isinstance(stage.share, Share) else 0)
         self.context = attrs.evolve(
             self.context,
             noisy={**context.noisy, **shown},
-            remaining=context.remaining - (epsilon if isinstance(stage.share, Share) else 0),
+            remaining=pure_epsilon(books.remaining) if context.layout.concentrated else left,
             layout=attrs.evolve(self.context.layout, done=frozenset(self.settled)),
         )
 
@@ -132,7 +142,9 @@ class _Table:
         notes = (*self.notes, _shares(self.steps, self.context.epsilon))
         for place in releases.keys() - self.settled.keys():
             steps = tuple(
-                Step(step.name, step.epsilon, _own(step.outputs, place)) if varies else step
+                Step(step.name, step.epsilon, _own(step.outputs, place), rho=step.rho)
+                if varies
+                else step
                 for step, varies in zip(self.steps, varied, strict=True)
             )
             self.settled[place] = [
@@ -154,6 +166,10 @@ def _own(outputs: Mapping[str, Any], place: int) -> dict[str, Any]:
 
 def _shares(steps: Sequence[Step], epsilon: Fraction) -> str:
     """Sum up how epsilon was divided. A release's steps give each stage's part."""
+    if rho := sum(step.rho for step in steps):
+        return (
+            f"The table's search took {float(1 - steps[-1].rho / rho):.0%} of the statistic's rho."
+        )
     spent = sum((step.epsilon for step in steps), Fraction(0))
     if spent < epsilon:
         return f"Groups answered on their own had {float(1 - spent / epsilon):.0%} of the epsilon."
@@ -163,13 +179,18 @@ def _shares(steps: Sequence[Step], epsilon: Fraction) -> str:
 
 def in_all_groups(
     pool: Pool, labels: Sequence[Label], part: Part, method: str, run: Run
-) -> list[list[Release]]:
-    """Run checked table-wide stages that are already paid for, until every group is settled."""
+) -> tuple[list[list[Release]], Mapping[str, Any]]:
+    """Run checked table-wide stages that are already paid for, until every group is settled.
+
+    Give each group's releases, and the stages' outputs.
+    """
     free = free_share(part.stages) * part.context.epsilon
+    if part.context.layout.concentrated:
+        free = pure_epsilon(run.allowance.remaining)
     table = _Table(pool, labels, attrs.evolve(part.context, remaining=free), method, run)
     for stage in part.stages:
         if len(table.settled) < len(labels):
             table.advance(stage)
     if len(table.settled) < len(labels):
         raise ValueError("No stage gave 'releases' for every group. End with one that does.")
-    return [table.settled[place] for place in range(len(labels))]
+    return [table.settled[place] for place in range(len(labels))], table.context.noisy

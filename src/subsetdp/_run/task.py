@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 import attrs
 
@@ -18,6 +19,7 @@ from subsetdp._parts.stages import Context, Layout, Stage
 from subsetdp._plugins.registry import get_method, registry
 from subsetdp._run.execute import check
 from subsetdp._run.partition_selection import MOST_GROUPS
+from subsetdp._run.portions import like_epsilon, pure_epsilon
 from subsetdp._run.session import Run
 from subsetdp._run.source import Source
 from subsetdp._run.table import divide, in_all_groups, in_each_group
@@ -50,8 +52,33 @@ class OfProperty(Statistic):
         return releases[:1]
 
 
+@attrs.frozen
+class Ask:
+    """One statistic of a plan.
+
+    Attributes:
+        statistic: What to release.
+        column: Its values.
+        weight: Its part of the budget, relative to the others'.
+        table: Table-wide stages to use in place of the method's.
+        kind: The statistic's registered name, if it is a count, a sum or a mean.
+        totals: How many noisy totals answer it, if the bundled stages for totals do.
+        marks: As for `Grouping`.
+        is_plain_count: Whether it counts rows, and no sum rests on that count.
+    """
+
+    statistic: Statistic
+    column: Any = None
+    weight: Fraction = Fraction(1)
+    table: Sequence[Stage] | None = None
+    kind: str | None = None
+    totals: int = 0
+    marks: bool = False
+    is_plain_count: bool = False
+
+
 class Task:
-    """A statistic, ready to run on a source's groups for `context.epsilon`.
+    """A statistic, ready to run on a source's groups for a cost.
 
     Attributes:
         table: Its table-wide stages, or None if each group runs on its own.
@@ -59,20 +86,25 @@ class Task:
 
     def __init__(
         self,
-        statistic: Statistic,
+        ask: Ask,
         source: Source,
         context: Context,
         method: str,
-        delta: Fraction,
-        table: Sequence[Stage] | None = None,
+        cost: Budget,
+        *,
+        shared: bool = False,
     ) -> None:
+        statistic, source = ask.statistic, attrs.evolve(source, column=ask.column, marks=ask.marks)
         if source.column is None and statistic.needs_values and source.is_split:
             raise ValueError("Name the column of values. Only a count can do without one.")
         self.statistic, self.method = statistic, method
         self.source = source = source.one_value_each() if statistic.of_persons else source
+        self._context = attrs.evolve(context, epsilon=pure_epsilon(cost))
+        self._cost = cost if ask.totals else Budget(self._context.epsilon, cost.delta)
+        self._shared, self._all_rows = shared and bool(ask.totals), not shared or not ask.column
         own = statistic.stages if isinstance(statistic, OfProperty) else None
         recipe = Method(lambda _: list(own)) if own else get_method(method)
-        each = context.epsilon / (source.values_each or 1)
+        each = self._context.epsilon / (source.values_each or 1)
         self._parts = statistic.parts(attrs.evolve(context, epsilon=each), recipe)
         if len({part.name for part in self._parts}) < len(self._parts):
             raise ValueError(f"Two parts of {statistic.name} have the same name. Rename one.")
@@ -80,9 +112,9 @@ class Task:
             raise ValueError(f"The parts of {statistic.name} spend more than its epsilon.")
         for part in self._parts:
             check(part)
-        self._context, self._delta, self.table = context, delta, table
+        self.table = ask.table
         groups = len(source.keys) if source.keys else MOST_GROUPS if source.by else 1
-        if table is None and (groups > 1 or source.values_each is None):
+        if self.table is None and (groups > 1 or source.values_each is None or self._shared):
             planners = [method] * (not own and method in registry().names("table method"))
             planners += ["capped"] * (source.values_each is None)
             plans = (
@@ -95,28 +127,36 @@ class Task:
         else:
             check(Part(self.table, self._for_table(groups)), table=True)
 
-    def run(self, groups: Groups, labels: Sequence[Label], run: Run) -> list[list[Release]]:
-        """Give each group's releases, in order."""
-        source, statistic = self.source, self.statistic
+    def run(
+        self, groups: Groups, labels: Sequence[Label], run: Run, known: Mapping[str, Any]
+    ) -> tuple[list[list[Release]], Mapping[str, Any]]:
+        """Give each group's releases in order, and the outputs of any table-wide stages.
+
+        Those stages start from what is `known` of the table.
+        """
+        source, statistic, outputs = self.source, self.statistic, known
         if not labels:
-            return []
+            return [], outputs
         if self.table is not None and isinstance(groups, Persons):
             bounds = self._context.bounds if statistic.needs_values else None
             if bounds or (source.by is not None and source.keys is None):
                 groups = groups.select(labels, bounds)
-            context = attrs.evolve(self._for_table(len(labels)), in_memory=groups.in_memory)
-            part = Part(self.table, context)
-            paid = run.allowance.allocate(Budget(context.epsilon, self._delta), "groups")
-            run = attrs.evolve(run, allowance=paid)
-            results = in_all_groups(Pool(groups, labels), labels, part, self.method, run)
+            context = self._for_table(len(labels), groups)
+            part = Part(self.table, attrs.evolve(context, noisy=known, in_memory=groups.in_memory))
+            run = attrs.evolve(run, allowance=run.allowance.allocate(self._cost, "groups"))
+            results, outputs = in_all_groups(Pool(groups, labels), labels, part, self.method, run)
         else:
-            runs = [run]
             if source.is_split:
                 run_of = divide(run, "groups", self._context.epsilon, self._values_each())
                 runs = [run_of(repr(label)) for label in labels]
+            elif run.concentrated:
+                paid = run.allowance.allocate(self._context.epsilon, "column")
+                runs = [attrs.evolve(run, allowance=paid)]
+            else:
+                runs = [run]
             jobs = {label: (self._parts, own) for label, own in zip(labels, runs, strict=True)}
             results = in_each_group(groups, jobs, self.method)
-        return [statistic.finish(releases) for releases in results]
+        return [statistic.finish(releases) for releases in results], outputs
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -139,10 +179,18 @@ class Task:
             )
         return self.source.values_each
 
-    def _for_table(self, groups: int) -> Context:
+    def _for_table(self, groups: int, table: Persons | None = None) -> Context:
         source, most = self.source, self.source.values_each
         if most is None and source.max_rows != "auto":
             most = groups * int(source.max_rows or 1)
-        capped = source.values_each is not None
-        layout = Layout(groups=groups, values_each=most, capped=capped, delta=self._delta)
-        return attrs.evolve(self._context, layout=layout)
+        layout = Layout(
+            groups=groups,
+            values_each=most,
+            capped=source.values_each is not None,
+            delta=self._cost.delta,
+            concentrated=bool(self._cost.rho),
+            shared=self._shared,
+            all_rows=self._all_rows,
+            stratified=table is None or type(table).strata is not Persons.strata,
+        )
+        return attrs.evolve(self._context, epsilon=like_epsilon(self._cost), layout=layout)

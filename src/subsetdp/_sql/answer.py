@@ -16,6 +16,7 @@ from subsetdp._data.frames import can_hold
 from subsetdp._data.labels import label_of
 from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
+from subsetdp._parts.withholding import withheld
 from subsetdp._query.aggregate import _Columns, _notes, _said
 from subsetdp._run.opening import Deferred, find_engine
 from subsetdp._run.plan import keys_alone
@@ -140,7 +141,9 @@ def _release(
         note = "A listed group is shown only if its noisy count is clearly above 0."
         return [key for key, count in pairs if _is_present(count)], {}, (note,)
     count = len(query.statistic)
-    releases = {name: [r for _, r in pairs[at::count]] for at, name in enumerate(query.statistic)}
+    releases = {
+        name: [withheld(r) for _, r in pairs[at::count]] for at, name in enumerate(query.statistic)
+    }
     notes = (n for _, release in pairs[:1] for n in release.notes)
     shared = tuple(note for note in notes if all(note in release.notes for _, release in pairs))
     return [key for key, _ in pairs[::count]], releases, shared

@@ -64,7 +64,8 @@ class _Names(dict[Any, str]):
 def plan_query(
     text: str,
     *,
-    epsilon: Number,
+    epsilon: Number | None,
+    rho: Number | None = None,
     delta: Number | None,
     unit: str | None,
     keys: Iterable[Any] | None,
@@ -103,6 +104,7 @@ def plan_query(
         max_rows=None if unit is None else "auto",
         weights=weights if _SIZE_WEIGHT in weights.values() else None,
         epsilon=epsilon,
+        rho=rho,
     )
     return SqlPlan(
         statement=statement,

@@ -15,7 +15,8 @@ def sql(
     query: str,
     data: object,
     *,
-    epsilon: Number,
+    epsilon: Number | None = None,
+    rho: Number | None = None,
     unit: str | None = None,
     delta: Number | None = None,
     keys: Iterable[Any] | None = None,
@@ -33,6 +34,7 @@ def sql(
         query: The SQL. Whatever plain name follows FROM stands for `data`.
         data: A frame, a dict of columns, a file's path, a DuckDB relation or a Spark DataFrame.
         epsilon: The total privacy loss.
+        rho: The same in zCDP, in place of `epsilon`.
         unit: The column that says whose row it is. All of a person's rows count.
         delta: Choose the groups privately, at this added cost. Without GROUP BY it is not spent.
         keys: The groups, if they are known without the data; tuples for several keys.
@@ -44,6 +46,6 @@ def sql(
     from subsetdp._sql.answer import answer  # sqlglot is slow to import.
     from subsetdp._sql.plan import plan_query
 
-    plan = plan_query(query, epsilon=epsilon, delta=delta, unit=unit, keys=keys)
+    plan = plan_query(query, epsilon=epsilon, rho=rho, delta=delta, unit=unit, keys=keys)
     found = answer(plan, data, accountant=accountant, seed=seed, engine=engine, options=options)
     return result_frame(data, found.columns(data))

@@ -6,10 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from subsetdp._budget.zcdp import affordable
 from subsetdp._data.grid import Floats
 from subsetdp._run.pipeline import compose
 from subsetdp._vector.rotation import Rotation
-from subsetdp._vector.run import REMEDY, VectorRun, affordable
+from subsetdp._vector.run import REMEDY, VectorRun
 
 
 def by_coordinates(table: Floats, run: VectorRun) -> tuple[Floats, str | None]:

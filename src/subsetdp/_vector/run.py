@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from fractions import Fraction
 from typing import Any
 
@@ -42,8 +41,3 @@ class VectorRun(Run):
         """Run a one-dimensional pipeline on one number from each row. It pays stage by stage."""
         own = self.branch(str(self.left))
         return execute(as_part(pipeline), pipeline.method, Column.of(values), own)[0]
-
-
-def affordable(rho: Fraction | float) -> Fraction:
-    """Return a short decimal epsilon, just under the largest that costs at most rho."""
-    return Fraction(f"{math.sqrt(2 * rho) * (1 - 1e-6):.8g}")

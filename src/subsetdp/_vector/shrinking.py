@@ -9,12 +9,13 @@ import numpy as np
 
 from subsetdp._arguments import LIMIT
 from subsetdp._budget.amounts import Budget
+from subsetdp._budget.zcdp import affordable
 from subsetdp._data.grid import Floats
 from subsetdp._noise.laws import DiscreteLaplace
 from subsetdp._plugins.registry import get_property
 from subsetdp._run.pipeline import compose
 from subsetdp._vector import ball
-from subsetdp._vector.run import REMEDY, VectorRun, affordable
+from subsetdp._vector.run import REMEDY, VectorRun
 
 _MOST_ROUNDS = 12
 _SETTLED = 0.3  # A centre that moves less than this many radii cannot shrink its ball by much.

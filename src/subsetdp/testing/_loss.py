@@ -76,6 +76,11 @@ def require_private(a: Written, b: Written, epsilon: Fraction) -> float:
     return loss
 
 
+def loss_range(a: Written, b: Written) -> float:
+    """Return how far the log ratio of the two laws' probabilities varies over the outcomes."""
+    return _ratio(a, b)[0] + _ratio(b, a)[0]
+
+
 def _ratio(a: Written, b: Written) -> tuple[float, Any]:
     """Find the outcome that `a` favours most over `b`, and the log of that ratio."""
     if a.parts is not None and b.parts is not None:

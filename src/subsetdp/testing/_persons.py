@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 from unittest import mock
 
@@ -14,12 +14,15 @@ import attrs
 from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
 from subsetdp._budget.zcdp import epsilon_from_rho
-from subsetdp._noise.laws import DiscreteGaussian, Law, Sampled
+from subsetdp._noise.laws import Law
+from subsetdp._noise.thresholds import NoisyThreshold
 from subsetdp._query.query import Query
 from subsetdp._run.execute import execute
+from subsetdp._run.portions import pure_epsilon
 from subsetdp._run.session import Run
-from subsetdp.testing._loss import Written, require_private
+from subsetdp.testing._loss import Written
 from subsetdp.testing._observe import Violation, blamed, overheard, require_same
+from subsetdp.testing._stage_loss import Described, stage_loss
 
 _ROUNDING = 1e-7
 
@@ -32,9 +35,10 @@ class _Trace:
 
     fixed: list[Any] | None
     calls: list[tuple[str, Budget]] = attrs.field(factory=list)
-    laws: list[Written | DiscreteGaussian | Sampled] = attrs.field(factory=list)
+    laws: list[Described] = attrs.field(factory=list)
     draws: list[Any] = attrs.field(factory=list)
     in_groups: set[int] = attrs.field(factory=set)
+    concentrated: set[int] = attrs.field(factory=set)
     published: object = None
 
 
@@ -43,9 +47,9 @@ def check_query(query: Query, table: Rows, persons: Iterable[Rows], *, seed: int
 
     It runs on a made-up table, and again with each person added and every draw held fixed. Both
     runs must make the same draws at the same costs, and give the same releases, record and
-    messages. Each table-wide stage must be within its cost, and all stages together within the
-    query's epsilon. The choice of keys is held fixed and taken at its stated cost. The check
-    replaces the package's way of drawing while it runs, so run it in one thread.
+    messages. Each table-wide stage and each round of keys must be within its cost, in epsilon or
+    in rho, and all of them together within the query's. The loss that is returned is in the query's
+    own terms. The check replaces the package's way of drawing, so run it in one thread.
 
     Args:
         query: What to audit.
@@ -75,7 +79,10 @@ def _watching(trace: _Trace) -> Iterator[None]:
     real = Run.draw
 
     def draw(run: Run, label: str, law: Any, cost: Budget, stream: str | None = None) -> Any:
+        trace.concentrated.update([len(trace.calls)] * run.concentrated)
         trace.calls.append((label, cost))
+        if isinstance(law, NoisyThreshold):  # Its weights can be read only while the data is open.
+            law = attrs.evolve(law, weights=dict(law.weights()).items)
         trace.laws.append(Written(law) if isinstance(law, Law) else law)
         outcome = real(run, label, law, cost, stream)
         if trace.fixed is not None and len(trace.draws) < len(trace.fixed):
@@ -94,7 +101,8 @@ def _watching(trace: _Trace) -> Iterator[None]:
 
 
 def _trace(query: Query, data: object, fixed: list[Any] | None, seed: int) -> _Trace:
-    trace, books = _Trace(fixed), Accountant(query.cost.epsilon, query.cost.delta)
+    cost = query.cost
+    trace, books = _Trace(fixed), Accountant(cost.epsilon, cost.delta, rho=cost.rho)
     with _watching(trace), overheard() as heard:
         pairs = query.run(data, accountant=books, seed=seed)
     trace.published = [(key, release.to_dict()) for key, release in pairs], books.record, heard
@@ -102,32 +110,27 @@ def _trace(query: Query, data: object, fixed: list[Any] | None, seed: int) -> _T
 
 
 def _compare(a: _Trace, b: _Trace, query: Query) -> float:
-    total, delta = 0.0, Budget()
+    whole, epsilon, rho, delta = query.cost, 0.0, 0.0, Fraction(0)
     both = zip(a.calls, b.calls, a.laws, b.laws, strict=False)
     for number, ((label, cost), call, first, second) in enumerate(both):
         with blamed(f"stage {label!r}"), overheard():
             require_same("which stage runs, or its cost", (label, cost), call)
-            if isinstance(first, Written) and isinstance(second, Written):
-                # A group's own stage is priced for one value, and a person may have several there.
-                allowed = query.epsilon if number in a.in_groups else cost.epsilon
-                total += require_private(first, second, allowed)
-            elif isinstance(first, DiscreteGaussian) and isinstance(second, DiscreteGaussian):
-                total += _gaussian_loss(first, second, cost)
-            else:
-                total += float(cost.epsilon)
-            delta += Budget(0, cost.delta)
+            # A group's own stage is priced for one value, and a person may have several there.
+            allowed = Budget(pure_epsilon(whole)) if number in a.in_groups else cost
+            loss = stage_loss(first, second, allowed)
+        delta += cost.delta
+        if number in a.concentrated:
+            rho += loss if allowed.rho else loss**2 / 2
+        else:
+            epsilon += loss
     require_same("which stages run", a.calls, b.calls)
-    if total > float(query.epsilon) * (1 + _ROUNDING) or delta.delta > query.cost.delta:
-        raise Violation(f"its stages together lose {total:.6g}, which is above {query.cost}.")
+    if delta > whole.delta or (rho and not whole.rho and delta == whole.delta):
+        raise Violation(f"its stages together spend too much delta for {whole}.")
+    total = rho if whole.rho else epsilon
+    if rho and not whole.rho:
+        total += float(epsilon_from_rho(Fraction(rho), whole.delta - delta))
+    if total > float(whole.rho or whole.epsilon) * (1 + _ROUNDING):
+        raise Violation(f"its stages together lose {total:.6g}, which is above {whole}.")
     if repr(a.published) != repr(b.published):
         raise Violation("the rows show through the releases, the record or the messages.")
     return total
-
-
-def _gaussian_loss(a: DiscreteGaussian, b: DiscreteGaussian, cost: Budget) -> float:
-    require_same("the variance of its noise", a.variance, b.variance)
-    rho = sum((x - y) ** 2 for x, y in zip(a.centres, b.centres, strict=True)) / (2 * a.variance)
-    loss = float(epsilon_from_rho(rho, cost.delta)) if cost.delta else math.inf
-    if loss > float(cost.epsilon) * (1 + _ROUNDING):
-        raise Violation(f"its Gaussian noise gives epsilon={loss:.6g}, which is above {cost}.")
-    return loss

@@ -1,0 +1,127 @@
+"""Judge how far up the table's strata are real, and estimate the tail beyond those.
+
+All of this is arithmetic on released sums. The tail is weighed over many simulated shapes, in which
+the logarithm of the number of persons falls as a parabola, as that of a lognormal does.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from subsetdp.authoring import Floats
+from subsetdp_bundled.pooled.totals.strata import Strata
+
+# Deviations at which a stratum counts as measured. Less follows noise, and more leans on the prior.
+_CLEAR, _LAPLACE_FACTOR = 4.2, 1.15
+_LONE_FACTOR = 1.45  # Where the stratum below seems empty. A false alarm there would be wild.
+_SHAPES, _LONGEST = 1200, 14
+_BENDS = 0.12, 12.0  # Bits an octave squared: from nearly a power law, to nearly a hard edge.
+_NO_TAIL = 0.1  # The prior chance of a hard edge.
+_ROUGHNESS = 0.3  # Bits by which a stratum strays from its parabola.
+_SLOWEST = 0.6, 0.15  # The least slope and bend, which keep the tail's total finite.
+
+
+class Tail(NamedTuple):
+    """The table's shape, in persons at each cap.
+
+    Attributes:
+        measured: How many strata are taken as they were released.
+        is_clear: Whether any of them stands clear of the noise.
+        sizes: Each stratum's persons, whatever their sign.
+        sums: Each stratum's signed sum.
+        total: The middle guess of what the other strata hold, times their caps.
+        low: The lower end of its 95% range.
+        high: The upper end.
+    """
+
+    measured: int
+    is_clear: bool
+    sizes: Floats
+    sums: Floats
+    total: float
+    low: float
+    high: float
+
+
+class _Draws(NamedTuple):
+    bends: Floats
+    present: Floats
+    normal: Floats
+
+
+@functools.cache
+def _draws() -> _Draws:
+    """Give the fixed random numbers behind the shapes. They are no part of any privacy argument."""
+    rng = np.random.default_rng(0)
+    bends = np.geomspace(*_BENDS, _SHAPES)[:, None]
+    present = (rng.random((_SHAPES, 1)) > _NO_TAIL).astype(np.float64)
+    return _Draws(bends, present, rng.normal(size=(_SHAPES, 3 + _LONGEST)))
+
+
+def fit_tail(strata: Strata, pooled: Floats, noise: float, knee: float, *, signed: bool) -> Tail:
+    """Fit the strata's sums over all groups.
+
+    Args:
+        strata: What was released, with caps of any scale.
+        pooled: The sums.
+        noise: Their deviation.
+        knee: Deviations past which that noise's tail is exponential, and not Gaussian.
+        signed: Whether persons may cancel out, so that a sum understates them.
+    """
+    sizes, errors = abs(pooled) if signed else pooled, np.full(len(pooled), noise)
+    scores, needed = sizes / noise, np.full(len(pooled), _CLEAR)
+    needed *= _LAPLACE_FACTOR if knee < 3 else 1
+    needed[1:] *= np.where(scores[:-1] > 1.5, 1, _LONE_FACTOR)
+    is_clear = scores > needed
+    if signed:
+        errors = np.where(strata.expected > sizes, 0.3 * strata.expected, noise)
+        sizes, is_clear = np.maximum(sizes, strata.expected), is_clear | (strata.expected > 0)
+    clear = np.flatnonzero(is_clear)
+    last = int(
+        clear[-1] if len(clear) else (scores[:3] - 0.3 * np.arange(len(scores))[:3]).argmax()
+    )
+    caps, seen = strata.caps, len(pooled) - last - 1
+    caps = caps if strata.closed else np.append(caps, caps[-1] * np.array([2, 4]))
+    persons = _shapes(sizes, errors, caps, last)
+    sums = persons
+    if signed:  # A tail leans the way that the last measured stratum does, and more so.
+        lean = float(np.clip(pooled[last] / max(sizes[last], 1e-300), -1, 1))
+        sums = persons * (1.3 * lean + 0.7 * (1.2 - abs(lean)) * _draws().normal[:, 2:3]).clip(
+            -1, 1
+        )
+    gaps = abs(sums[:, :seen] - pooled[last + 1 :]) / noise
+    misfit = np.where(gaps < knee, gaps**2 / 2, knee * (gaps - knee / 2)).sum(axis=1)
+    weights = np.exp(misfit.min() - misfit)
+    weights /= weights.sum()
+    totals = sums @ caps[last + 1 :]
+    order = totals.argsort()
+    ranks = weights[order].cumsum().searchsorted([0.5, 0.025, 0.975]).clip(0, _SHAPES - 1)
+    return Tail(
+        last + 1,
+        bool(len(clear)),
+        np.append(np.maximum(sizes, 0.3 * errors)[: last + 1], (weights @ persons)[:seen]),
+        np.append(pooled[: last + 1], (weights @ sums)[:seen]),
+        *totals[order[ranks]].tolist(),
+    )
+
+
+def _shapes(sizes: Floats, errors: Floats, caps: Floats, last: int) -> Floats:
+    """Simulate the persons in each stratum past the last measured one."""
+    bends, present, normal = _draws()
+    octaves, floor = np.log2(caps[last + 1 :] / caps[last]), 0.2 * errors[last]
+    start = np.maximum(sizes[last] + errors[last] * normal[:, :1], floor)
+    slopes, step = np.zeros_like(start), 1.0
+    if last:
+        before = np.maximum(sizes[last - 1] + errors[last - 1] * normal[:, 1:2], floor)
+        step = math.log2(caps[last] / caps[last - 1])
+        slopes = np.minimum(np.log2(start / before) / step, 0)
+    # A wide step to the next cap hides a short one's worth of mass, so the tail counts in steps.
+    steps = np.minimum(np.diff(octaves, prepend=0), 1.4).cumsum()
+    bits = slopes * steps - bends * steps * (steps + min(step, 1.4)) / 2
+    bits += _ROUGHNESS * normal[:, 3 : 3 + len(steps)]
+    bits = np.minimum(bits, -_SLOWEST[0] * steps - _SLOWEST[1] * steps**2) + steps - octaves
+    return np.asarray(start * present * 2 ** np.maximum(bits, -200))

@@ -1,0 +1,97 @@
+"""The exact samplers of `random`, for many draws at once. They use 64-bit integers alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from subsetdp._noise.random import Randomness
+
+_Integers: TypeAlias = NDArray[np.int64]
+_Flags: TypeAlias = NDArray[np.bool_]
+_Coin: TypeAlias = Callable[[_Integers], _Flags]
+"""Tosses a coin for each of the draws at these places."""
+
+FEWEST = 400
+"""Fewer draws than this are quicker one at a time."""
+LARGEST = 2**44
+"""The largest scale. A draw then overflows only past 2**19 scales, which has odds of e**-500000."""
+
+
+def laplace_batch(scale: int, count: int, randomness: Randomness) -> _Integers:
+    """Draw as `discrete_laplace` does, for a whole scale."""
+
+    def attempt(count: int) -> _Integers:
+        offsets = _below(np.full(count, scale), randomness)
+
+        def coin(places: _Integers) -> _Flags:
+            return _below(np.full(len(places), scale), randomness) < offsets[places]
+
+        sizes = offsets[_bernoulli_exp(coin, np.arange(count), randomness)]
+        rising = np.arange(len(sizes))
+        while len(rising := rising[_bernoulli_exp(_heads, rising, randomness)]):
+            sizes[rising] += scale
+        negative = _below(np.full(len(sizes), 2), randomness) == 0
+        return np.asarray(np.where(negative, -sizes, sizes)[~(negative & (sizes == 0))])
+
+    return _collected(attempt, count)
+
+
+def gaussian_batch(deviation: int, count: int, randomness: Randomness) -> _Integers:
+    """Draw as `discrete_gaussian` does, for a variance that is the square of a whole number.
+
+    A Laplace draw y of that scale s is kept with probability exp(-(|y| - s)**2 / (2 s**2)). That is
+    the chance of passing m**2 tests of exp(-x**2 / 2), where x = ||y| - s| / (m s) is below 1.
+    """
+
+    def attempt(count: int) -> _Integers:
+        drawn = laplace_batch(deviation, count, randomness)
+        gaps = abs(abs(drawn) - deviation)
+        parts = gaps // deviation + 1
+
+        def coin(places: _Integers) -> _Flags:
+            gap, whole = gaps[places], parts[places] * deviation
+            return (_below(whole, randomness) < gap) & (_below(2 * whole, randomness) < gap)
+
+        tests, kept = parts**2, np.ones(count, bool)
+        while len(places := np.flatnonzero(kept & (tests > 0))):
+            kept[places] = _bernoulli_exp(coin, places, randomness)
+            tests -= 1
+        return drawn[kept]
+
+    return _collected(attempt, count)
+
+
+def _collected(attempt: Callable[[int], _Integers], count: int) -> _Integers:
+    found = np.zeros(0, np.int64)
+    while len(found) < count:
+        found = np.append(found, attempt((count - len(found)) * 5 // 3 + 50))
+    return found[:count]
+
+
+def _heads(places: _Integers) -> _Flags:
+    return np.ones(len(places), bool)
+
+
+def _bernoulli_exp(coin: _Coin, places: _Integers, randomness: Randomness) -> _Flags:
+    """Give True with probability exp(-x), from a coin that shows heads with probability x."""
+    outcomes, running, trial = np.zeros(len(places), bool), np.arange(len(places)), 1
+    while len(running):
+        outcomes[running] = trial % 2
+        if trial > 1:
+            running = running[_below(np.full(len(running), trial), randomness) == 0]
+        running, trial = running[coin(places[running])], trial + 1
+    return outcomes
+
+
+def _below(limits: _Integers, randomness: Randomness) -> _Integers:
+    """Draw a uniform integer under each limit. Words past the last whole multiple are redrawn."""
+    size = 8 * len(limits)
+    words = np.frombuffer(randomness.bits(8 * size).to_bytes(size), np.int64) & (2**63 - 1)
+    rounds, drawn = np.divmod(words, limits)
+    if len(uneven := np.flatnonzero(rounds >= (2**63 - 1) // limits)):
+        drawn[uneven] = _below(limits[uneven], randomness)
+    return np.asarray(drawn)

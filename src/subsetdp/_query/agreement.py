@@ -1,0 +1,72 @@
+"""Make one group's releases agree. It is arithmetic on noisy values, and costs nothing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import attrs
+
+from subsetdp._parts.intervals import ErrorBar, Interval
+from subsetdp._parts.release import Release
+from subsetdp._run.task import Ask
+
+
+@attrs.frozen
+class _WidenedBar(ErrorBar):
+    """A bar, stretched if need be to hold another value."""
+
+    bar: ErrorBar
+    value: float
+
+    def interval(self, confidence: float) -> Interval:
+        bar = self.bar.interval(confidence)
+        return attrs.evolve(bar, low=min(bar.low, self.value), high=max(bar.high, self.value))
+
+    def noise_only(self) -> ErrorBar:
+        return _WidenedBar(self.bar.noise_only(), self.value)
+
+
+def agreed(asks: Sequence[Ask], releases: list[list[Release]]) -> list[list[Release]]:
+    """Leave no fewer rows than persons or values, and no sum in a group with no rows.
+
+    A column's count that is within noise of the rows' becomes that, so that its sum is the rows
+    times its mean.
+    """
+    kinds = [ask.kind for ask in asks]
+    whole = {k: at for at, k in enumerate(kinds) if k and asks[at].column is None}
+    if "count" not in whole:
+        return releases
+    rows = releases[whole["count"]][0]
+    sums = [found[0] for kind, found in zip(kinds, releases, strict=True) if kind == "sum"]
+    least = releases[whole["persons"]][0].value if "persons" in whole else 0.0
+    if rows.value < 1 and any(map(_is_clearly_not_zero, sums)):
+        least = max(least, 1.0)
+    rows = releases[whole["count"]][0] = _moved(rows, max(rows.value, least))
+    for kind, found in zip(kinds, releases, strict=True):
+        if kind == "sum" and not rows.value:
+            found[0] = _moved(found[0], 0.0)
+        elif kind in ("count", "persons"):
+            found[0] = _moved(found[0], min(found[0].value, rows.value))
+        elif kind == "totals" and found[0].value != rows.value:
+            count, total, mean = found
+            if rows.value - count.value < math.hypot(_radius(rows), _radius(count)):
+                found[:2] = _moved(count, rows.value), _moved(total, rows.value * mean.value)
+    return releases
+
+
+def _moved(release: Release, value: float) -> Release:
+    if value == release.value or not math.isfinite(value):
+        return release
+    bar = release._error_bar
+    return attrs.evolve(release, value=value + 0.0, error_bar=bar and _WidenedBar(bar, value))
+
+
+def _radius(release: Release) -> float:
+    bar = release.interval(0.99, noise_only=True)
+    return 0.0 if bar is None else (bar.high - bar.low) / 2
+
+
+def _is_clearly_not_zero(release: Release) -> bool:
+    bar = release.interval()
+    return bar is not None and not bar.low <= 0 <= bar.high
