@@ -72,3 +72,16 @@ def test_every_table_gets_finite_releases(statistic, seeds):
         for _, release in sdp.Query(statistic, "x", **options).run(table, seed=seed):
             assert math.isfinite(release.value), seed
             assert all(bar.low <= bar.high for bar in bars_of(release).values()), seed
+
+
+@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 500), marks=pytest.mark.slow)])
+def test_every_table_gets_finite_releases_of_several_totals(seeds):
+    wanted = {"n": "count", "who": "persons", "ids": ("sum", "g"), "known": ("count", "x")}
+    for seed in seeds:
+        table, options = odd_case(rng := np.random.default_rng(seed))
+        more = pick(rng, [{"a": ("mean", "x")}, {"a": ("totals", "x")}, {"a": ("sum", "x")}])
+        if seed % 2:
+            options["rho"] = options.pop("epsilon")
+        for _, release in sdp.Query(wanted | more, **options).run(table, seed=seed):
+            assert math.isfinite(release.value), seed
+            assert all(bar.low <= bar.high for bar in bars_of(release).values()), seed

@@ -9,12 +9,14 @@ import numpy as np
 import pytest
 
 import subsetdp as sdp
-from subsetdp._data.arrays import ArrayPersons
 from subsetdp._data.memory import in_memory
 from subsetdp._run import table as table_run
 from subsetdp.authoring import DiscreteLaplace, Grouping, TableMechanism, Terms
 from subsetdp.testing import check_query
-from subsetdp_bundled.pooled import sampling_bounds
+from subsetdp_bundled.pooled.error_bars import release
+from subsetdp_bundled.pooled.totals.contribution_bound import ContributionBound
+from subsetdp_bundled.pooled.totals.counts import GroupCounts
+from subsetdp_bundled.pooled.totals.strata import StratifiedTotals
 
 KEYS = {"by": "g", "keys": [0, 1, 2], "unit": "who"}
 
@@ -64,12 +66,13 @@ def test_every_small_person_joins_small_tables_privately(statistic, options, oth
 @pytest.mark.parametrize(
     ("statistic", "options", "table", "stage"),
     [
-        ("count", {"max_rows": "auto"}, crowd(40, 3), "far persons"),
+        ("count", {"max_rows": "auto"}, crowd(40, 3), "values cap"),
         ("sum", {"per_unit": "sum"}, crowd(40, 3, apart=30), "own scales"),
         ("sum", {"max_groups": 1}, crowd(90, 1, apart=30), "radii"),
-        ("mean", {"max_rows": "auto"}, crowd(40, 3, apart=30), "first means"),
-        ("mean", {}, crowd(30, 1), "two sums"),
-        ("mean", {}, crowd(45, 1, 1) + rows(99, [(1, 5.0)]), "shared ends"),
+        ("mean", {"max_rows": "auto"}, crowd(40, 3, apart=30), "middle"),
+        ("mean", {"max_groups": 1}, crowd(30, 1), "two sums"),
+        ("mean", {}, crowd(20, 1), "rough centre"),
+        ("mean", {"max_groups": 1}, crowd(45, 1, 1) + rows(99, [(1, 5.0)]), "shared ends"),
         ("std", {"max_rows": "auto"}, crowd(12, 2), "ends"),
         pytest.param("median", {}, crowd(40, 2), "flanks", marks=pytest.mark.slow),
         pytest.param(
@@ -125,6 +128,24 @@ def test_no_persons_terms_pass_the_cap_in_any_direction(norm):
     assert longest >= (0.99 * cap) ** int(norm[1])
 
 
+@pytest.mark.parametrize("norm", ["l1", "l2"])
+@pytest.mark.parametrize("by_sign", [False, True])
+def test_no_person_moves_the_strata_by_more_than_one_person(norm, by_sign):
+    rng, power, lengths = np.random.default_rng(0), int(norm[1]), []
+    for size, scale in itertools.product(
+        (1, 2, 3, 7, 3000), (1e-300, 0.3, 1, 1 + 1e-9, 2.9, 1e290)
+    ):
+        x = rng.normal(size=size)
+        x *= scale / np.linalg.norm(x, power)
+        data = {"x": x, "g": np.arange(size), "who": np.zeros(size, int)}
+        [table] = in_memory(data, [Grouping(column="x", by="g", unit="who", max_groups=size)])
+        moved = table.strata([str(g) for g in range(size)], Terms("sum"), [1, 2, 5], norm, by_sign)
+        lengths.append(sum(abs(step) ** power for row in moved for step in row))
+        back = np.reshape(moved, (size, -1, 3)).sum(axis=1) @ [1, 2, 5] / 2**30
+        assert back == pytest.approx(x * min(5 / scale, 1), abs=1e-5)
+    assert (0.999 * 2**30) ** power < max(lengths) <= 2 ** (30 * power)
+
+
 COUNT = sdp.Query("count", epsilon=5, max_rows="auto", **KEYS)
 
 
@@ -134,26 +155,25 @@ def test_a_cap_read_from_the_data_is_caught(monkeypatch):
         cap = int(norms.at([norms.count() - 1])[0])
         return DiscreteLaplace(pool.totals(Terms("values"), 1.0, cap), cap / epsilon)
 
-    monkeypatch.setattr(totals.Totals, "law", law)
+    def interpret(self, draw, epsilon, context):
+        return {"releases": {at: release(float(x), None, None) for at, x in enumerate(draw)}}
+
+    monkeypatch.setattr(StratifiedTotals, "law", law)
+    monkeypatch.setattr(GroupCounts, "interpret", interpret)
 
     with pytest.raises(AssertionError, match="'totals': the rows show through the parameters"):
         check_query(COUNT, crowd(40, 3), ADDED)
 
 
 def test_a_norm_that_rounds_up_past_the_cap_is_caught(monkeypatch):
-    honest = ArrayPersons.totals
-
-    def rounded_up(self, labels, terms, step, cap, norm):
-        return honest(self, labels, terms, step, cap + 2**8, norm)
-
-    monkeypatch.setattr(ArrayPersons, "totals", rounded_up)
+    monkeypatch.setattr("subsetdp._data.strata.WHOLE", 2**30 + 2**12)
 
     with pytest.raises(AssertionError, match=r"'totals': the log ratio"):
         check_query(attrs.evolve(COUNT, epsilon=50), crowd(40, 3), ADDED)
 
 
 def test_a_pooled_step_that_is_not_charged_is_caught(monkeypatch):
-    monkeypatch.setattr(sampling_bounds.Cap, "cost", lambda *_: sdp.Budget())
+    monkeypatch.setattr(ContributionBound, "cost", lambda *_: sdp.Budget())
 
     with pytest.raises(AssertionError, match="'values cap': the log ratio"):
         check_query(COUNT, crowd(40, 3), ADDED)
@@ -170,7 +190,7 @@ def test_a_persons_groups_treated_as_disjoint_are_caught(monkeypatch):
 
 
 def test_too_little_gaussian_noise_is_caught(monkeypatch):
-    monkeypatch.setattr(totals, "_rho", lambda e, d: sdp.rho_from_epsilon(e, d) * 2)
+    monkeypatch.setattr("subsetdp_bundled.pooled.totals.strata._PERSON", 2**29)
 
     with pytest.raises(AssertionError, match="its Gaussian noise gives"):
         check_query(*wide())

@@ -64,6 +64,14 @@ def answers(persons):
             listed(some.norms(LABELS[4:], Terms("values"), "l2")),
             listed(persons.norms([], sums, "l1")),
         ],
+        "counts": [each.count() for each in (persons, some, persons.without(LABELS[2:]))],
+        "without": dict(persons.without(LABELS[3:]).sizes(1)),
+        "strata": [
+            persons.strata(LABELS, sums, [0.5, 3, 1e4], "l1", True),
+            persons.strata(LABELS, scaled, [1e-200, 1, 1e280], "l2"),
+            persons.strata(LABELS[4:], Terms("values"), [1, 2, 4, 9], "l2"),
+            persons.strata([], sums, [1], "l1"),
+        ],
         "totals": [
             persons.totals(LABELS, sums, 1.0, 1000, "l1"),
             persons.totals(LABELS, scaled, 1e-300, 2**25, "l2"),
@@ -92,6 +100,29 @@ def test_an_awkward_table_gives_numpys_answers(opener, save, name, set_whole):
 def test_a_table_in_parts_with_too_many_persons_to_fetch(opener, save, set_whole):
     set_whole(250)
     assert len(check(opener, save, awkward(), ALL_ROWS)["memberships"]) > 250
+
+
+@pytest.mark.parametrize("options", [ALL_ROWS, GROUPINGS["means"], {}])
+def test_rows_with_a_missing_value_are_marked_as_in_numpy(opener, save, set_whole, options):
+    set_whole(2000)
+    table = awkward() | {
+        "y": np.where(np.arange(3000) % 5, 1.0, np.nan),
+        "z": np.full(3000, np.nan),
+    }
+    groupings = [
+        Grouping(column=column, by="key", marks=column != "z", **options)
+        for column in (None, "x", "y", "z")
+    ]
+
+    def strata(rows, *_):
+        return rows.strata(LABELS, Terms("values"), [1, 4, 500], "l1")
+
+    with opener.open_all(save(2, **table), groupings) as tables:
+        found = strata(*tables)
+
+    assert found == strata(*in_memory(pa.table(table), groupings))
+    plain, marked = np.reshape(found, (-1, 2, 3)).sum(axis=0) @ [1, 4, 500]
+    assert marked / (plain + marked) == pytest.approx(0.2, abs=0.03)
 
 
 def test_a_small_table_gives_numpys_answers(opener, save):

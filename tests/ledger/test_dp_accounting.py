@@ -66,6 +66,23 @@ def test_rho_adds_up_as_for_gaussian_noise_and_covers_pure_charges(make):
     assert all(theirs.rdp <= [float(budget.spent.rho) * order for order in orders])
 
 
+def test_a_query_in_zcdp_keeps_within_its_epsilon_and_delta():
+    who = [person for person in range(3000) for _ in range(12)]
+    table, budget = {"who": who, "g": list(range(12)) * 3000, "x": who}, sdp.Accountant(1, 1e-6)
+    wanted = {"n": "count", "avg": ("mean", "x"), "mid": ("median", "x")}
+    options = {"by": "g", "unit": "who", "max_rows": "auto", "epsilon": 1, "delta": 1e-6}
+    sdp.aggregate(table, wanted, accountant=budget, seed=0, **options)
+    [converted] = [part for part in budget.record[0].parts if part.label == "zCDP"]
+    spent = sum((part.cost for part in converted.parts), sdp.Budget())
+    theirs = dp_accounting.rdp.RdpAccountant([1 + step / 20 for step in range(1, 4000)])
+
+    theirs.compose(dp_accounting.dp_event.ZCDpEvent(float(spent.rho)))
+
+    assert 0 < spent.delta <= converted.cost.delta / 2
+    epsilon = theirs.get_epsilon(float(converted.cost.delta / 2))
+    assert epsilon == pytest.approx(float(converted.cost.epsilon), rel=1e-4)
+
+
 def test_the_choice_of_keys_keeps_within_delta():
     reach = KeySelection(Fraction(1, 5), Fraction(1, 10**6)).reach
     total = math.log(sum(math.exp(-abs(x) / 5) for x in range(-reach, reach + 1)))

@@ -176,7 +176,7 @@ def test_keys_alone_get_all_of_the_budget():
     )
 
     assert found["k"] == ["b", "a"]
-    assert "Keys were chosen privately, for epsilon=1." in found["notes"][0]
+    assert "Keys were chosen privately, for 100% of the budget." in found["notes"][0]
     assert [(part.label, part.cost) for part in books.record[0].parts] == [("keys", books.total)]
 
 

@@ -74,10 +74,11 @@ def test_choosing_keys_is_paid_for_out_of_the_same_epsilon():
         shops(), accountant=budget, seed=0
     )
 
-    keys, groups = budget.record[0].parts
+    *choosing, groups = budget.record[0].parts
     assert budget.remaining == 0
-    assert keys.cost + groups.cost == pairs[0][1].cost == sdp.Budget(1, 1e-6)
-    assert sum(step.epsilon for step in pairs[0][1].steps) == groups.cost.epsilon == Fraction(4, 5)
+    assert pairs[0][1].cost == sdp.Budget(1, 1e-6)
+    assert sum(part.cost.epsilon for part in choosing) + groups.cost.epsilon == 1
+    assert sum(step.epsilon for step in pairs[0][1].steps) == groups.cost.epsilon > Fraction(1, 2)
 
 
 def test_an_absent_key_gets_a_release_and_an_unlisted_one_none():

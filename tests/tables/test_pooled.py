@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import subsetdp as sdp
-from subsetdp.authoring import GroupingEngine, Groups
+from subsetdp._data.arrays import ArrayPersons
+from subsetdp.authoring import GroupingEngine, Groups, Persons
 from subsetdp_bundled.engines.duck import DuckDBEngine
 
 ALL_ROWS = {"unit": "who", "max_rows": "auto"}
@@ -110,7 +111,7 @@ def test_narrow_groups_far_apart_keep_their_own_scale(rows_each):
 
 
 def test_hundreds_of_groups_and_few_persons_are_answered():
-    many, few = visits(6000, 300), visits(300, 3)
+    many, few = visits(12_000, 300), visits(300, 3)
 
     assert judged(runs(many, "count", 2, **ALL_ROWS), many.groupby("g").size())[1] > 0.9
     assert judged(runs(few, "sum", 20, **ALL_ROWS), few.groupby("g").x.sum())[1] > 0.85
@@ -145,7 +146,7 @@ def test_the_release_shows_its_caps_and_shares():
 
     cap = next(step.outputs["sums cap"] for step in release.steps if step.name == "sums cap")
     assert sum(step.epsilon for step in release.steps) == 1
-    assert f"at most {cap:.4g}" in " ".join(release.notes)
+    assert f"a bound of {cap:.4g}" in " ".join(release.notes)
     assert f"search took {float(1 - release.steps[-1].epsilon):.0%}" in release.notes[-1]
 
 
@@ -197,6 +198,27 @@ def test_an_engine_that_knows_no_persons_still_runs_under_caps(monkeypatch, tmp_
     result = sdp.aggregate(path, "mean", "x", epsilon=1, max_groups=2, seed=0, **options)
 
     assert result["value"] == pytest.approx([75, 79], abs=5)
+    wanted = {"n": "count", "total": ("sum", "x"), "avg": ("mean", "x")}
+    found = sdp.aggregate(
+        path, wanted, by="g", delta=1e-6, unit="who", max_groups=2, epsilon=4, seed=0
+    )
+    assert found["avg"] == pytest.approx([75, 79], abs=5)
+    assert found["total"] == pytest.approx(list(np.multiply(found["n"], found["avg"])), rel=0.01)
+
+
+def test_an_engine_with_no_strata_of_its_own_still_answers(monkeypatch):
+    monkeypatch.setattr(ArrayPersons, "strata", Persons.strata)
+    monkeypatch.setattr(ArrayPersons, "without", Persons.without)
+    monkeypatch.setattr(ArrayPersons, "count", Persons.count)
+    table = visits(6000, 3)
+    wanted = {"n": "count", "total": ("sum", "x"), "avg": ("mean", "x"), "ids": ("sum", "who")}
+    truth = table.groupby("g").agg(
+        n=("x", "size"), total=("x", "sum"), avg=("x", "mean"), ids=("who", "sum")
+    )
+
+    found = sdp.aggregate(table, wanted, by="g", delta=1e-6, epsilon=2, seed=0, **ALL_ROWS)
+
+    assert found[list(wanted)].to_numpy() == pytest.approx(truth.to_numpy(), rel=0.1)
 
 
 def test_keys_that_differ_only_in_padding_share_one_release():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import subsetdp as sdp
+from subsetdp._run import key_rounds
 from subsetdp._run import partition_selection as selection
 from subsetdp._run.partition_selection import KeySelection
 from subsetdp.authoring import Randomness
@@ -40,7 +41,9 @@ def test_keys_are_shown_as_often_as_the_law_says(epsilon, delta):
         def sizes(self, least):
             return ((f"{size} {copy}", size) for size in sizes for copy in range(copies))
 
-    shown = collections.Counter(key.split()[0] for key in chooser.choose(Sizes(), Randomness(0)))
+    shown = collections.Counter(
+        key.split()[0] for key in chooser.law(Sizes()).sample(Randomness(0))
+    )
 
     expected = [0, *noise_law(chooser.epsilon, chooser.reach).cumsum()]
     assert [shown[str(size)] / copies for size in sizes] == pytest.approx(expected, abs=0.04)
@@ -61,18 +64,15 @@ def test_one_person_with_many_rows_cannot_bring_out_a_key():
     assert {key for seed in range(20) for key, _ in query.run(data, seed=seed)} == {"common"}
 
 
-def test_max_groups_divides_both_epsilon_and_delta_of_the_choice():
-    data = {"g": [0] * 2000, "who": range(2000)}
-    query = sdp.Query("count", epsilon=2, by="g", delta=4e-6, unit="who", max_groups=4)
+def test_under_a_cap_on_groups_each_key_gets_its_part_of_both_epsilon_and_delta():
+    chosen = selection.best_selection(sdp.Budget(1, 4e-6), 4, 4)
 
-    [(_, release)] = query.run(data, seed=0)
-
-    threshold = KeySelection(Fraction(1, 4), Fraction(1, 10**6)).threshold
-    assert f"about {threshold} persons" in release.notes[-1]
+    assert chosen == KeySelection(Fraction(1, 4), Fraction(1, 10**6))
 
 
 def test_the_limit_on_groups_counts_only_selected_keys(monkeypatch):
-    monkeypatch.setattr(selection, "MOST_GROUPS", 3)
+    for module in (selection, key_rounds):
+        monkeypatch.setattr(module, "MOST_GROUPS", 3)
     query = sdp.Query("count", epsilon=1, by="g", delta=1e-9)
     budget = sdp.Accountant(epsilon=1, delta=1e-9)
 

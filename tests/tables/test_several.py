@@ -94,7 +94,8 @@ def test_gaussian_noise_is_used_where_it_is_less_and_is_paid_for(groups_each, ga
 
     errors = [np.std(r["value"]) for r in (with_delta, sdp.aggregate(table, "count", **options))]
     assert ("Gaussian" in with_delta["notes"][0]) == gaussian
-    assert budget.record[0].parts[0].parts[-1].cost.delta == gaussian * Fraction(1, 10**6)
+    assert (budget.record[0].parts[-1].label == "zCDP") == gaussian
+    assert budget.record[0].parts[-1].cost.delta == Fraction(1, 10**6)
     assert errors[0] < (0.75 if gaussian else 1.4) * errors[1]
 
 
@@ -116,7 +117,7 @@ def test_shared_weights_reach_far_enough_for_delta(epsilon, delta):
     "selection",
     [
         SharedSelection(Fraction(1), Fraction(1, 100)),
-        GaussianSelection(Fraction(1), Fraction(1, 100), 4),
+        GaussianSelection(sdp.rho_from_epsilon(1, 0.005), Fraction(1, 200), 4),
     ],
 )
 def test_weighted_keys_are_shown_as_often_as_their_noise_says(selection):
@@ -130,7 +131,7 @@ def test_weighted_keys_are_shown_as_often_as_their_noise_says(selection):
             return ((f"{size} {copy}", size * 2**20) for size in sizes for copy in range(copies))
 
     shown = collections.Counter(
-        key.split()[0] for key in selection.choose(Weights(), Randomness(0))
+        key.split()[0] for key in selection.law(Weights()).sample(Randomness(0))
     )
 
     gaussian = isinstance(selection, GaussianSelection)

@@ -217,7 +217,7 @@ class StoredPersons(Persons):
             places, below, *amounts = store.fetch_whole(query, plan)
             for layer, shift in itertools.product(range(sums.shape[1]), (0, 1)):
                 sums[places, layer, below + shift] += amounts[2 * shift + layer]
-        return list(sums[:, :, 1:].reshape(len(labels), -1).tolist())
+        return list(sums[:, :, 1:].reshape(-1, sums.shape[1] * len(caps)).tolist())
 
     def weights(self, norm: Literal["l1", "l2"]) -> Iterable[tuple[Label, int]]:
         """Share each person among their cells, and add by group."""

@@ -66,11 +66,12 @@ class Signs(NamedTuple):
 # From the query's plan.
 GROUPS_A_PERSON = Output[float]("groups a person")
 KEY_SIZES = Output[Sequence[tuple[float, float]]]("key sizes")  # Noisy weights, with deviations.
+MARKS_ONE_COLUMN = Output[bool]("marks one column")  # Then its unmarked rows are its values.
 
 # Counts that a query's totals share.
 GROUP_PERSONS = Output[Sequence[Estimate]]("group persons")
 GROUP_ROWS = Output[Sequence[Estimate]]("group rows")
-ROWS_COMPLETE = Output[bool]("rows complete")
+GROUP_VALUES = Output[Sequence[Estimate]]("group values")  # If one count serves every mean.
 
 # The table as one column, with a value from each person.
 COUNT = Output[float]("count")  # Its persons. The plan may give this too.

@@ -18,7 +18,7 @@ from subsetdp_bundled.pooled.group_pipelines import (
     TiltedQuantiles,
     WithinTable,
 )
-from subsetdp_bundled.pooled.outputs import ROWS_COMPLETE
+from subsetdp_bundled.pooled.outputs import GROUP_VALUES
 from subsetdp_bundled.pooled.searches import (
     SPARE_ENDS,
     counting,
@@ -116,7 +116,7 @@ def _means(statistic: Statistic, method: Method) -> list[sdp.Stage]:
     with_totals = isinstance(statistic, Totals)
 
     def simple(context: Context) -> bool:
-        has_count = with_totals or ROWS_COMPLETE.get(context, False)
+        has_count = with_totals or GROUP_VALUES.given(context)
         return context.layout.values_each == 1 and not (has_count or context.layout.concentrated)
 
     ends = cap_share(SPARE_ENDS, 0.04, ENDS, lambda c: simple(c) and no_interval(c))

@@ -125,6 +125,8 @@ class ArrayPersons(Persons):
             entries, persons = terms_of(at)[0], table._batches[at].persons()
             if persons.count == len(entries):
                 return entries + 0.0 if norm == "signed" else abs(entries)
+            if terms.kind == "values" and table._batches[at].counts is None:
+                return np.sqrt(persons.sizes) if norm == "l2" else persons.sizes.astype(np.float64)
             top = persons.greatest(abs(entries))
             entries /= persons.spread(np.where(top > 0, top, 1))
             entries *= 2**22
@@ -188,7 +190,7 @@ class ArrayPersons(Persons):
             return stratified(entries, places, batch.persons(), caps, norm, marks, shape)
 
         each = in_threads(summed, range(len(table._batches)), light=table._is_light)
-        return list(sum(each, np.zeros(shape, np.int64)).reshape(len(labels), -1).tolist())
+        return list(sum(each, np.zeros(shape, np.int64)).reshape(-1, shape[1] * shape[2]).tolist())
 
     def weights(self, norm: Literal["l1", "l2"]) -> Iterable[tuple[Label, int]]:
         """Share each person among their cells."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,42 +22,55 @@ def stratified(
     marks: Floats | NDArray[np.bool_] | None,
     shape: tuple[int, int, int],
 ) -> Integers:
-    """Sum cells' terms by their group's place, by whether they are marked, and by cap."""
+    """Sum cells' terms by their group's place, by whether they are marked, and by cap.
+
+    The terms are overwritten.
+    """
     parts, lengths, sizes = _directions(terms, persons, norm)
-    ends = np.array([0.0, *caps])
-    sizes = np.minimum(sizes, ends[-1])
+    ends, run = np.array([0.0, *caps]), shape[0] * (len(caps) + 1)
+    np.minimum(sizes, ends[-1], out=sizes)
     lower = np.zeros(len(sizes), np.int8)
     for cap in ends[1:-1][ends[1:-1] < sizes.max(initial=0)]:
         lower += sizes > cap
-    below = lower.astype(np.int64)
-    weights = (sizes - ends.take(below)) / np.diff(ends).take(below)
-    units = WHOLE / lengths
-    slots = places * len(ends) + persons.spread(below)
+    sums = np.zeros(shape[1] * run + 1, np.int64)
+    slots, units = places * len(ends), np.broadcast_to(WHOLE / lengths, len(sizes))
     if marks is not None and marks.dtype == bool:  # Then a cell goes whole to one run or the other.
-        slots, marks = slots + marks * (shape[0] * len(ends)), None
-    sums = np.zeros(shape[1] * shape[0] * len(ends) + 1, np.int64)
-    for shift, share in enumerate((1 - weights, weights)):
-        if shift or below.any():
-            amounts = np.trunc(parts * persons.spread(share * units))
-            layers = [(shift, amounts)]
-            if marks is not None:
-                marked = np.trunc(amounts * marks)
-                layers = [(shift, amounts - marked), (shift + shape[0] * len(ends), marked)]
-            for start, layer in layers:
-                # These doubles are whole, and a batch's add up to far less than 2**53.
-                sums[start:] += np.bincount(slots, layer, len(sums) - start).astype(np.int64)
+        slots, marks = slots + marks.astype(np.int64) * run, None
+
+    def add(amounts: Floats, slots: Integers, marks: Any, start: int) -> None:
+        layers = [(start, np.trunc(amounts, out=amounts))]
+        if marks is not None:
+            layers += [(start + run, marked := np.trunc(amounts * marks))]
+            amounts -= marked
+        for at, layer in layers:  # These are whole, and a batch's add up to far less than 2**53.
+            sums[at:] += np.bincount(slots, layer, len(sums) - at).astype(np.int64)
+
+    # Those within the first cap, who are often most, give to no other.
+    weights, larger = sizes / ends[1], np.flatnonzero(lower)
+    if len(larger):
+        below, (some, cells) = lower.take(larger).astype(np.int64), persons.some(larger)
+        weights[larger] = own = (sizes.take(larger) - ends.take(below)) / np.diff(ends).take(below)
+        slots[cells] = theirs = slots.take(cells) + some.spread(below)
+        amounts = parts.take(cells) * some.spread((1 - own) * units.take(larger))
+        add(amounts, theirs, marks if marks is None else marks.take(cells), 0)
+    add(np.multiply(parts, persons.spread(weights * units), out=parts), slots, marks, 1)
     return sums[:-1].reshape(shape[1], shape[0], len(ends))[:, :, 1:].swapaxes(0, 1)
 
 
 def _directions(
     terms: Floats, persons: Runs, norm: Literal["l1", "l2"]
 ) -> tuple[Floats, Floats | float, Floats]:
-    """Give the terms as whole numbers, and each person's norm in those and in the terms' unit."""
+    """Turn the terms into whole numbers. Give each person's norm in those and in their own unit."""
     if persons.count == len(terms):
         return np.sign(terms) * 2**22, 2.0**22, abs(terms)
-    top = persons.greatest(abs(terms))
-    parts = np.rint(terms / persons.spread(np.where(top > 0, top, 1)) * 2**22)
-    whole = parts.astype(np.int64)
-    lengths = persons.totals(whole * whole if norm == "l2" else abs(whole)).astype(np.float64)
-    lengths = np.sqrt(lengths) if norm == "l2" else lengths
+    whole = None
+    if (terms == 1).all():
+        top, whole = np.ones(persons.count), persons.sizes << (44 if norm == "l2" else 22)
+    else:
+        top = persons.greatest(abs(terms))
+        terms /= persons.spread(np.where(top > 0, top, 1))
+    parts = np.rint(np.multiply(terms, 2**22, out=terms), out=terms)
+    if whole is None:
+        whole = persons.totals((parts * parts if norm == "l2" else abs(parts)).astype(np.int64))
+    lengths = np.sqrt(whole) if norm == "l2" else whole.astype(np.float64)
     return parts, np.maximum(lengths, 1), top * (lengths / 2**22)

@@ -39,8 +39,8 @@ class Layout:
         concentrated: Whether the books are in zCDP, where a stage's epsilon costs epsilon**2 / 2.
             `Context.remaining` is then the most that one more stage can have, and `Context.epsilon`
             is the pure epsilon under which searches would work about as well.
-        shared: Whether this is one of a query's several totals. The outputs "group persons", "group
-            rows" and "rows complete" of its counts are then passed on to the later ones.
+        shared: Whether this is one of a query's several totals. What its counts of persons and
+            rows find is then among the outputs that the later ones start with.
         all_rows: Whether the statistic has every row that the query's keys and counts saw, as one
             that is alone or has no column does.
         stratified: Whether the engine has its own `Persons.strata`.

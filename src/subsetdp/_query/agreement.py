@@ -30,8 +30,8 @@ class _WidenedBar(ErrorBar):
 def agreed(asks: Sequence[Ask], releases: list[list[Release]]) -> list[list[Release]]:
     """Leave no fewer rows than persons or values, and no sum in a group with no rows.
 
-    A column's count that is within noise of the rows' becomes that, so that its sum is the rows
-    times its mean.
+    Where the plan could not check for missing values, a column's count that is within noise of the
+    rows' becomes that, so that its sum is the rows times its mean.
     """
     kinds = [ask.kind for ask in asks]
     whole = {k: at for at, k in enumerate(kinds) if k and asks[at].column is None}
@@ -43,14 +43,16 @@ def agreed(asks: Sequence[Ask], releases: list[list[Release]]) -> list[list[Rele
     if rows.value < 1 and any(map(_is_clearly_not_zero, sums)):
         least = max(least, 1.0)
     rows = releases[whole["count"]][0] = _moved(rows, max(rows.value, least))
-    for kind, found in zip(kinds, releases, strict=True):
+    for ask, found in zip(asks, releases, strict=True):
+        kind = ask.kind
         if kind == "sum" and not rows.value:
             found[0] = _moved(found[0], 0.0)
         elif kind in ("count", "persons"):
             found[0] = _moved(found[0], min(found[0].value, rows.value))
         elif kind == "totals" and found[0].value != rows.value:
             count, total, mean = found
-            if rows.value - count.value < math.hypot(_radius(rows), _radius(count)):
+            noise = 0 if ask.marks else math.hypot(_radius(rows), _radius(count))
+            if rows.value - count.value < noise:
                 found[:2] = _moved(count, rows.value), _moved(total, rows.value * mean.value)
     return releases
 

@@ -59,6 +59,8 @@ class KeyRounds:
 
     def __attrs_post_init__(self) -> None:
         self._whole = self.run.allowance.remaining
+        if self._whole.rho and isinstance(self.table, Persons):
+            self.most_groups = None  # In zCDP, Gaussian noise is better even for one group each.
 
     @property
     def labels(self) -> list[Label]:

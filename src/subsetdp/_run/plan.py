@@ -36,7 +36,7 @@ _GAUSSIAN_KEYS_FROM = 3  # A typical person's groups. From here the keys alone g
 _FOR_KEYS = Fraction(1, 5)  # What other statistics give towards keys that are chosen in zCDP.
 _OWN_DELTA = Fraction(1, 10)  # Kept from the keys for outside stages, which may add Gaussian noise.
 _LEAST_WEIGHT = 0.2  # Of a count that the keys' noisy sizes have nearly answered.
-_PASSED_ON = ("group persons", "group rows", "rows complete")  # See `Layout.shared`.
+_PASSED_ON = ("count", "group persons", "group rows", "group values")  # See `Layout.shared`.
 
 
 def public_context(
@@ -126,14 +126,14 @@ class Plan:
         keys: Sequence[Any] = source.keys or [None]
         labels: Sequence[Label] = source.labels or [None]
         if self._looks and (self._chooses or isinstance(tables[-1], Persons)):
-            most = source.groups_each if self.cost.delta or self.cost.rho else 1
-            census = take_census(tables[-1], most, run)
+            most = _cap_on_groups(tables[-1], source)
+            census = take_census(tables[-1], most if self.cost.delta or self.cost.rho else 1, run)
             known = {"count": census.persons, "groups a person": census.groups_each}
             if isinstance(tables[-1], Persons) and self._gaussian_wins(census):
                 totals_run = self._in_zcdp(run)
                 notes += [f"The budget was converted to zCDP, at rho={_rho(totals_run):.4g}."]
             if self._chooses:
-                rounds = KeyRounds(tables[-1], source.groups_each, census, totals_run)
+                rounds = KeyRounds(tables[-1], most, census, totals_run)
                 one_total = len(self._asks) == 1 and self._asks[0].statistic.additive
                 delta = totals_run.allowance.remaining.delta - self._own_delta
                 rounds.as_needed(delta, one_total=one_total)
@@ -142,6 +142,9 @@ class Plan:
                 notes += [rounds.note("rows" if source.unit is None else "persons")]
                 known["count"] = rounds.persons
                 known["key sizes"] = PerGroup(rounds.sizes[label] for label in labels)
+        marked = {ask.column for ask in self._asks if ask.marks} - {None}
+        keeps_rows = source.unit is None or source.max_rows == "auto"
+        known["marks one column"] = len(marked) == 1 and keeps_rows
         distinct, results = list(dict.fromkeys(labels)), []
         runs = [totals_run if ask.totals else run for ask in self._asks]
         costs = self._costs(runs, known)
@@ -214,7 +217,7 @@ class Plan:
         first = attrs.evolve(self.tasks[0].source, marks=False)
         if len(self.tasks) > 1:
             first = attrs.evolve(first, column=None)
-        return first if first.groups_each else first.one_value_each()
+        return first if first.groups_each == 1 else first.one_value_each()
 
 
 def keys_alone(
@@ -234,6 +237,11 @@ def keys_alone(
         rounds.with_all()
     note = rounds.note("rows" if source.unit is None else "persons")
     return [source.key_of(label) for label in rounds.labels], note
+
+
+def _cap_on_groups(table: Groups, source: Source) -> int | None:
+    """Give the caller's cap, unless weighing each person by their own groups would do better."""
+    return None if isinstance(table, Persons) and source.groups_each != 1 else source.groups_each
 
 
 def _rho(run: Run) -> float:

@@ -63,7 +63,7 @@ class Source:
     max_rows: int | Literal["auto"] | None = attrs.field(default=None, validator=_is_cap)
     max_groups: int | None = attrs.field(default=None, validator=_is_cap)
     marks: bool = False
-    labels: tuple[Label, ...] | None = attrs.field(init=False)
+    labels: tuple[Label, ...] | None = attrs.field(repr=False)  # From `keys`. Copies keep it.
 
     @labels.default
     def _listed(self) -> tuple[Label, ...] | None:

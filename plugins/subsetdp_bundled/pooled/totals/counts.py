@@ -12,10 +12,12 @@ import numpy as np
 
 from subsetdp.authoring import Context
 from subsetdp_bundled.pooled.outputs import (
+    COUNT,
     GROUP_PERSONS,
     GROUP_ROWS,
+    GROUP_VALUES,
     KEY_SIZES,
-    ROWS_COMPLETE,
+    MARKS_ONE_COLUMN,
     WEIGHTS,
 )
 from subsetdp_bundled.pooled.shrinkage import shrunk
@@ -23,7 +25,7 @@ from subsetdp_bundled.pooled.totals import estimates
 from subsetdp_bundled.pooled.totals.denoising import Denoised, denoised
 from subsetdp_bundled.pooled.totals.estimates import Estimates
 from subsetdp_bundled.pooled.totals.measures import VALUES, Measure
-from subsetdp_bundled.pooled.totals.strata import StratifiedTotals
+from subsetdp_bundled.pooled.totals.strata import Strata, StratifiedTotals
 
 _SURE = 2.0  # Deviations under a chosen key's noisy size, for the least that its group holds.
 
@@ -41,27 +43,29 @@ class GroupCounts(StratifiedTotals):
 
     measure: Measure = VALUES
     of_persons: bool = False
-    gives = ("releases", GROUP_PERSONS, GROUP_ROWS, ROWS_COMPLETE)
+    gives = ("releases", GROUP_PERSONS, GROUP_ROWS, GROUP_VALUES, COUNT)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the releases, and the estimates behind them."""
-        strata, *marked = self.read(draw, epsilon, context)
-        unseen = 0.0  # Deviations of marked rows that may be there, though they do not stand out.
-        if complete := bool(marked) and not strata.stands_out(marked[0].sums):
-            unseen = 2 * max(float(strata.scores(marked[0].sums).mean()), 0)
+        plain, *marked = self.read(draw, epsilon, context)
+        strata, unseen = plain, 0.0  # Deviations of marked rows that may hide in the noise.
+        if is_complete := bool(marked) and not plain.stands_out(marked[0].sums):
+            unseen = 2 * max(float(plain.scores(marked[0].sums).mean()), 0)
         elif marked:
-            deviation = math.sqrt(2) * strata.deviation
-            strata = attrs.evolve(strata, sums=strata.sums + marked[0].sums, deviation=deviation)
+            deviation = math.sqrt(2) * plain.deviation
+            strata = attrs.evolve(plain, sums=plain.sums + marked[0].sums, deviation=deviation)
         found = denoised(strata)
         counts = estimate_counts(found, context)
         shown = counts._replace(above=counts.above + unseen * counts.deviation)
         warnings = estimates.doubts(found, counts.noise_warnings(found))
         each = estimates.releases(shown, warnings, context, (0, math.inf), whole=True)
-        return {
-            **estimates.outputs([each], counts, self.note(context)),
-            GROUP_PERSONS if self.of_persons else GROUP_ROWS: counts.output,
-            **({ROWS_COMPLETE: complete} if marked else {}),
-        }
+        outputs = estimates.outputs([each], counts, self.note(context))
+        outputs[GROUP_PERSONS if self.of_persons else GROUP_ROWS] = counts.output
+        if is_complete:
+            outputs[GROUP_VALUES] = outputs[GROUP_ROWS]
+        elif marked and MARKS_ONE_COLUMN.of(context):
+            outputs[GROUP_VALUES] = Estimates.of(denoised(plain)).output
+        return outputs | _fewer_persons(strata, context)
 
 
 @attrs.frozen
@@ -93,3 +97,15 @@ def estimate_counts(found: Denoised, context: Context) -> Estimates:
         base, least = np.maximum(persons, 1), np.maximum(persons, least)
     value = base * shrunk(counts.centre / base, counts.deviation / base)
     return counts._replace(value=np.maximum(value, least))
+
+
+def _fewer_persons(strata: Strata, context: Context) -> dict[str, float]:
+    """Lower the count of persons to what the strata allow, which for few persons is more exact."""
+    if not COUNT.given(context):
+        return {}
+    pooled = strata.sums.sum(axis=0)
+    noise = strata.deviation * math.sqrt(len(strata.sums))
+    is_seen = pooled > 2 * noise
+    # A person below the first cap counts in part, but for no less than one over that cap.
+    most = pooled[0].clip(0) * (strata.caps[0] - 1) + pooled[is_seen].sum() + 2 * noise
+    return {COUNT: min(COUNT.of(context), float(most))}

@@ -14,11 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subsetdp.authoring import Floats
+from subsetdp_bundled.pooled.totals.clusters import beyond_chance, clusters
 from subsetdp_bundled.pooled.totals.strata import Strata
 from subsetdp_bundled.pooled.totals.tail import Tail, fit_tail
 
 # How far a group's shape may tilt from the table's, for each octave. The groups' fit weighs these.
 _TILTS = np.array([0.05, 0.15, 0.45, 1.3])
+_MOST_TILT = 1.5  # The most that this moves one stratum, over its expected size.
 _ODD_GROUPS = 0.1  # The part of the groups that tilt two steps more than the rest.
 _LEVELS = 2.0  # The prior variance of a group's level, over its share of the table.
 _LUMPS = 0.7  # Times a Poisson variance, for which persons happen to be in a group.
@@ -62,8 +64,8 @@ def denoised(strata: Strata, shares: Floats | None = None, *, signed: bool = Fal
         signed: Whether terms may be negative.
     """
     count, is_exact = len(strata.caps), strata.deviation < _EXACT
-    nowhere = np.zeros(len(strata.sums), bool)
     if count == 1:
+        nowhere = np.zeros(len(strata.sums), bool)
         return Denoised(*_one_stratum(strata, signed), nowhere, _stands_out(strata), True, is_exact)
     # In units of the noise and of the first cap, no square can overflow.
     noise, unit = max(strata.deviation, 1e-9 * float(abs(strata.sums).max())), strata.caps[0]
@@ -76,6 +78,8 @@ def denoised(strata: Strata, shares: Floats | None = None, *, signed: bool = Fal
     )
     shares = _own_shares(strata.sums, signed) if shares is None or not signed else shares
     shares = shares / shares.sum()
+    is_cluster, apart = clusters(strata.sums, shares, gaussian=strata.gaussian)
+    strata = attrs.evolve(strata, sums=strata.sums - apart)
     weights = np.sqrt(shares) / (np.sqrt(shares) @ shares)
     pooled_noise = math.sqrt(weights @ weights)
     knee = 9 if strata.gaussian else 1.3 + 0.4 * pooled_noise**2 / math.sqrt((weights**4).sum())
@@ -86,9 +90,12 @@ def denoised(strata: Strata, shares: Floats | None = None, *, signed: bool = Fal
         shares = centre.clip(0) / centre.clip(0).sum()
     centre += shares * (tail.total - tail.sums[tail.measured :] @ strata.caps[tail.measured :])
     reaches = (shares * max(gap, 0) for gap in (tail.total - tail.low, tail.high - tail.total))
-    is_beyond = nowhere
-    if not strata.closed:
-        is_beyond = is_odd[:, -1] if is_odd[:, -1].any() else nowhere | (tail.measured == count)
+    # A cluster has a tail of its own, and its persons' rows elsewhere are lost in its noise.
+    lost = abs(centre) * min(abs(apart).sum() / tail.sizes.sum(), 1) / 2
+    own = is_cluster @ strata.caps**2
+    centre, variances = centre + apart @ strata.caps, variances + np.array([own, own + lost**2])
+    is_odd |= is_cluster
+    is_beyond = (is_odd[:, -1] | (tail.measured == count)) & (not strata.closed)
     parts = np.array([centre, *np.sqrt(variances.clip(0)), *reaches]) * noise * unit
     is_clear = tail.is_clear or bool(is_odd.any())
     return Denoised._make((*parts, is_beyond, is_clear, strata.closed, is_exact))
@@ -123,8 +130,8 @@ def _own_shares(sums: Floats, signed: bool) -> Floats:
 def _outlying(strata: Strata, shares: Floats, tail: Tail) -> NDArray[np.bool_]:
     """Mark the sums that neither noise nor the table's shape explains."""
     is_far = np.arange(len(strata.caps)) > tail.measured
-    nats = np.log(strata.sums.size / np.where(is_far, _FALSE_ALARMS[1], _FALSE_ALARMS[0]))
-    reach = np.sqrt(2 * nats) - 0.4 if strata.gaussian else nats / math.sqrt(2)
+    false_alarms = np.where(is_far, _FALSE_ALARMS[1], _FALSE_ALARMS[0])
+    reach = beyond_chance(strata.sums.size, false_alarms, gaussian=strata.gaussian)
     gaps = strata.sums - np.outer(shares, tail.sums)
     return np.asarray(abs(gaps) > reach + 2 * np.outer(shares, tail.sizes))
 
@@ -165,6 +172,8 @@ def _fitted(
     octaves = np.log2(caps) - (sizes * caps) @ np.log2(caps) / (sizes @ caps)
     walk = (abs(octaves)[:, None] + abs(octaves) - abs(octaves[:, None] - octaves)) / 4
     tilts = _TILTS[:, None, None] ** 2 * (walk + np.outer(octaves, octaves) / 2 + ones / 1e4)
+    excess = np.sqrt(np.maximum(np.diagonal(tilts, axis1=1, axis2=2) / _MOST_TILT**2, 1))
+    tilts = tilts / excess[:, :, None] / excess[:, None, :]
     lumps = _LUMPS * strata.entry * np.outer(shares, sizes) + np.where(is_odd, gaps**2, 0)
     priors = shares[:, None, None, None] ** 2 * (np.outer(sizes, sizes) * (_LEVELS + tilts))
     priors += (lumps[:, :, None] * ones)[:, None]

@@ -19,7 +19,7 @@ from subsetdp_bundled.pooled.outputs import Estimate
 from subsetdp_bundled.pooled.shrinkage import PULLED
 from subsetdp_bundled.pooled.totals.denoising import Denoised
 
-_ROOM = 1.25  # On what is modelled and not measured. Real tails are lumpier than the model's.
+_ROOM = 1.18  # On what is modelled and not measured. Real tails are lumpier than the model's.
 _TAIL_ROOM = _ROOM / 1.96  # From the tail's 95% range to a deviation.
 _MOSTLY_NOISE = 3.0  # A total of fewer deviations than this.
 
@@ -70,9 +70,15 @@ class Estimates(NamedTuple):
         return np.asarray(np.maximum(np.hypot(self.noise, self.spread), 1e-300))
 
     @property
+    def doubt(self) -> Floats:
+        """That, with what the tail may add on the side of zero."""
+        tail = np.where(self.centre < 0, self.above, self.below)
+        return np.asarray(np.hypot(self.deviation, np.nan_to_num(tail, posinf=0) / 2))
+
+    @property
     def is_mostly_noise(self) -> NDArray[np.bool_]:
-        """Whether each total is small beside that."""
-        return np.asarray(abs(self.centre) < _MOSTLY_NOISE * self.deviation)
+        """Whether each total is small beside its `doubt`."""
+        return np.asarray(abs(self.centre) < _MOSTLY_NOISE * self.doubt)
 
     def noise_warnings(self, found: Denoised) -> list[str | None]:
         """Warn of the totals that are mostly noise. An exact 0 is not."""

@@ -16,13 +16,14 @@ from subsetdp_bundled.pooled import error_bars
 from subsetdp_bundled.pooled.budget_shares import strength
 from subsetdp_bundled.pooled.outputs import (
     CENTRE,
-    GROUP_ROWS,
+    GROUP_VALUES,
     KEY_SIZES,
     SCALE,
     SCALES,
     SIGNS,
     WEIGHTS,
 )
+from subsetdp_bundled.pooled.searches import is_complete
 from subsetdp_bundled.pooled.shrinkage import shrunk
 from subsetdp_bundled.pooled.totals import estimates
 from subsetdp_bundled.pooled.totals.denoising import Denoised, denoised
@@ -32,6 +33,7 @@ from subsetdp_bundled.pooled.totals.signs import value_limits
 from subsetdp_bundled.pooled.totals.strata import StratifiedTotals
 
 _MAY_BE_EMPTY = 2.0  # Deviations of a count, under which a listed group's mean says nothing.
+_ASTRAY = 1.5  # Deviations of a sum.
 _UNSURE = "This value is mostly noise: even its sign is in doubt. Raise epsilon or merge groups."
 _ALL_EQUAL = (
     "Too few persons differ from the typical value to tell how far they lie from it. Unless the "
@@ -59,12 +61,14 @@ class GroupMeans(StratifiedTotals):
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Divide by the column's own counts, or else by the query's."""
         [strata] = self.read(draw, epsilon, context)
-        counts = Estimates.read((WEIGHTS if WEIGHTS.given(context) else GROUP_ROWS).of(context))
+        counts = Estimates.read((WEIGHTS if WEIGHTS.given(context) else GROUP_VALUES).of(context))
         centres = np.array(centres_of(context), float)
         with np.errstate(all="ignore"):
             found = denoised(strata, np.maximum(counts.centre, counts.deviation / 2), signed=True)
             is_flat = found.is_blind and strength(context) >= error_bars.FEWEST
             found = found._replace(is_sure=found.is_sure or is_flat)
+            if _is_astray(found, centres, counts, context):
+                found = found._replace(is_clear=False)
             residuals = Estimates.of(found, SCALES.get(context, 1.0))
             means = _means(centres, residuals, counts, context)
             limits = value_limits(means, context)
@@ -76,6 +80,13 @@ class GroupMeans(StratifiedTotals):
                 sums = _sums(centres, residuals, counts, means)
                 each[:0] = _totals(counts, sums, doubts, found, limits, context)
         return estimates.outputs(each, means, self.note(context))
+
+
+def _is_astray(found: Denoised, centres: Floats, counts: Estimates, context: Context) -> bool:
+    """Say whether few persons' search may have overshot, as no mean stands clear of the noise."""
+    sums = centres * counts.centre / SCALES.get(context, 1.0) + found.centre
+    is_noise = (abs(sums) < _ASTRAY * Estimates.of(found).doubt).all()
+    return bool(is_noise) and strength(context) < error_bars.FEWEST
 
 
 def _within(means: Estimates, limits: tuple[float, float], context: Context) -> Floats:
@@ -95,7 +106,7 @@ def _means(centres: Floats, residuals: Estimates, counts: Estimates, context: Co
         for own, other in ((residuals.noise, counts.noise), (residuals.spread, counts.spread))
     )
     is_empty = counts.centre < np.maximum(_MAY_BE_EMPTY * counts.deviation, 0.5)
-    has_rows = KEY_SIZES.given(context) and (context.layout.all_rows or not WEIGHTS.given(context))
+    has_rows = KEY_SIZES.given(context) and (context.layout.all_rows or is_complete(context))
     unknown = np.where(np.isinf(counts.above) | (is_empty & (not has_rows)), math.inf, 0)
     more_rows = np.nan_to_num(counts.above, posinf=0)
     below = np.hypot(residuals.below, shifts.clip(0) * more_rows) / sizes + unknown
@@ -156,7 +167,7 @@ def _warnings(
     found: Denoised,
     context: Context,
 ) -> list[str | None]:
-    deviation = means.deviation * (not found.is_exact)
+    deviation = means.doubt * (not found.is_exact)
     is_unsure = (abs(means.centre) < 2 * deviation) & (deviation > SCALE.get(context, 0.0) / 10)
     is_small = counts.is_mostly_noise | (counts.centre < 0.5)
     return [

@@ -9,7 +9,7 @@ from subsetdp.authoring import REST, Context, Method, Share, Statistic
 from subsetdp_bundled.auto.centre import Centre, Magnitude
 from subsetdp_bundled.pooled.budget_shares import When, always, per_person, share, strength
 from subsetdp_bundled.pooled.clipped_means import Middle
-from subsetdp_bundled.pooled.outputs import CENTRE, GIVERS, ROWS_COMPLETE, SCALE, SIGNS
+from subsetdp_bundled.pooled.outputs import CENTRE, GIVERS, GROUP_VALUES, SCALE, SIGNS
 from subsetdp_bundled.pooled.searches import (
     counting,
     locating,
@@ -123,7 +123,7 @@ def _needs_a_bound(context: Context) -> bool:
 
 
 def _needs_a_count(context: Context) -> bool:
-    return not ROWS_COMPLETE.get(context, False)
+    return not GROUP_VALUES.given(context)
 
 
 def _sign_check() -> sdp.Stage:

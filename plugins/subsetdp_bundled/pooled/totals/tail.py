@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from subsetdp.authoring import Floats
 from subsetdp_bundled.pooled.totals.strata import Strata
@@ -18,6 +19,11 @@ from subsetdp_bundled.pooled.totals.strata import Strata
 # Deviations at which a stratum counts as measured. Less follows noise, and more leans on the prior.
 _CLEAR, _LAPLACE_FACTOR = 4.2, 1.15
 _LONE_FACTOR = 1.45  # Where the stratum below seems empty. A false alarm there would be wild.
+_RUN = 1.9, 5.0, 7.0  # For two weak neighbours: the least of each, and of both, and what is weak.
+_WEAK = 40  # Deviations in all clear strata. With more, such a run is likelier to be noise.
+_FEWEST = 6.5  # With fewer, the table shows nothing.
+_STRONG, _MOST_DOUBT = 55, 3  # With fewer deviations in all strata, the tail's range is widened.
+_LEANING = 1.0  # The doubt about which way a tail of both signs leans.
 _SHAPES, _LONGEST = 1200, 14
 _BENDS = 0.12, 12.0  # Bits an octave squared: from nearly a power law, to nearly a hard edge.
 _NO_TAIL = 0.1  # The prior chance of a hard edge.
@@ -73,10 +79,8 @@ def fit_tail(strata: Strata, pooled: Floats, noise: float, knee: float, *, signe
         signed: Whether persons may cancel out, so that a sum understates them.
     """
     sizes, errors = abs(pooled) if signed else pooled, np.full(len(pooled), noise)
-    scores, needed = sizes / noise, np.full(len(pooled), _CLEAR)
-    needed *= _LAPLACE_FACTOR if knee < 3 else 1
-    needed[1:] *= np.where(scores[:-1] > 1.5, 1, _LONE_FACTOR)
-    is_clear = scores > needed
+    scores = sizes / noise
+    is_clear = _are_clear(scores, pooled < 0, strata.expected / noise, knee)
     if signed:
         errors = np.where(strata.expected > sizes, 0.3 * strata.expected, noise)
         sizes, is_clear = np.maximum(sizes, strata.expected), is_clear | (strata.expected > 0)
@@ -90,7 +94,7 @@ def fit_tail(strata: Strata, pooled: Floats, noise: float, knee: float, *, signe
     sums = persons
     if signed:  # A tail leans the way that the last measured stratum does, and more so.
         lean = float(np.clip(pooled[last] / max(sizes[last], 1e-300), -1, 1))
-        sums = persons * (1.3 * lean + 0.7 * (1.2 - abs(lean)) * _draws().normal[:, 2:3]).clip(
+        sums = persons * (1.3 * lean + _LEANING * (1.2 - abs(lean)) * _draws().normal[:, 2:3]).clip(
             -1, 1
         )
     gaps = abs(sums[:, :seen] - pooled[last + 1 :]) / noise
@@ -100,13 +104,34 @@ def fit_tail(strata: Strata, pooled: Floats, noise: float, knee: float, *, signe
     totals = sums @ caps[last + 1 :]
     order = totals.argsort()
     ranks = weights[order].cumsum().searchsorted([0.5, 0.025, 0.975]).clip(0, _SHAPES - 1)
+    middle, low, high = totals[order[ranks]].tolist()
+    doubt = float(np.clip(_STRONG * noise / max(sizes[: last + 1].sum(), noise), 1, _MOST_DOUBT))
     return Tail(
         last + 1,
-        bool(len(clear)),
+        bool(len(clear)) and bool(sizes[: last + 1].clip(0).sum() > _FEWEST * noise),
         np.append(np.maximum(sizes, 0.3 * errors)[: last + 1], (weights @ persons)[:seen]),
         np.append(pooled[: last + 1], (weights @ sums)[:seen]),
-        *totals[order[ranks]].tolist(),
+        middle,
+        middle + doubt * (low - middle) if signed else low,
+        middle + doubt * (high - middle),
     )
+
+
+def _are_clear(
+    scores: Floats, is_negative: NDArray[np.bool_], expected: Floats, knee: float
+) -> NDArray[np.bool_]:
+    """Mark the strata that stand clear of the noise, or in a weak table continue a run."""
+    before = np.append(0, np.where(is_negative[1:] == is_negative[:-1], scores[:-1], 0))
+    needed = np.full(len(scores), _CLEAR * (_LAPLACE_FACTOR if knee < 3 else 1))
+    needed[1:] *= np.where(before[1:] > 1.5, 1, _LONE_FACTOR)
+    least, together, most = _RUN
+    in_a_run = (np.minimum(scores, before) > least) & (scores + before > together) & (before < most)
+    is_clear = np.asarray(scores > needed)
+    if max(scores[is_clear].sum(), expected.sum()) < _WEAK:
+        is_near = is_clear | (expected > 0) | (np.arange(len(scores)) == 0)
+        for at in np.flatnonzero(in_a_run):
+            is_near[at] = is_clear[at] = is_clear[at] or is_near[max(at - 3, 0) : at].any()
+    return is_clear
 
 
 def _shapes(sizes: Floats, errors: Floats, caps: Floats, last: int) -> Floats:
