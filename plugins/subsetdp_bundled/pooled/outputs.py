@@ -69,6 +69,7 @@ KEY_SIZES = Output[Sequence[tuple[float, float]]]("key sizes")  # Noisy weights,
 MARKS_ONE_COLUMN = Output[bool]("marks one column")  # Then its unmarked rows are its values.
 
 # Counts that a query's totals share.
+MOST_PERSONS = Output[float]("most persons")
 GROUP_PERSONS = Output[Sequence[Estimate]]("group persons")
 GROUP_ROWS = Output[Sequence[Estimate]]("group rows")
 GROUP_VALUES = Output[Sequence[Estimate]]("group values")  # If one count serves every mean.

@@ -32,5 +32,7 @@ def _says_nothing(release: Release) -> bool:
     if "value" in bars and (math.isinf(bars["value"].low) or math.isinf(bars["value"].high)):
         return True
     counts = [step.outputs["count"] for step in release.steps if "count" in step.outputs]
-    strength = float(counts[-1] * sum(step.epsilon for step in release.steps)) if counts else None
-    return strength is not None and strength < (_FEWEST if bars else _FEWEST_WITHOUT_A_BAR)
+    if not counts or any(step.rho for step in release.steps):  # Totals in zCDP judge themselves.
+        return False
+    strength = float(counts[-1] * sum(step.epsilon for step in release.steps))
+    return strength < (_FEWEST if bars else _FEWEST_WITHOUT_A_BAR)

@@ -36,7 +36,7 @@ _GAUSSIAN_KEYS_FROM = 3  # A typical person's groups. From here the keys alone g
 _FOR_KEYS = Fraction(1, 5)  # What other statistics give towards keys that are chosen in zCDP.
 _OWN_DELTA = Fraction(1, 10)  # Kept from the keys for outside stages, which may add Gaussian noise.
 _LEAST_WEIGHT = 0.2  # Of a count that the keys' noisy sizes have nearly answered.
-_PASSED_ON = ("count", "group persons", "group rows", "group values")  # See `Layout.shared`.
+_PASSED_ON = ("group persons", "group rows", "group values")  # See `Layout.shared`.
 
 
 def public_context(
@@ -155,6 +155,8 @@ class Plan:
             releases, outputs = task.run(tables[number], distinct, own, known)
             if ask.column is None:
                 known |= {name: outputs[name] for name in _PASSED_ON if name in outputs}
+                if "count" in known:
+                    known["count"] = min(known["count"], outputs.get("most persons", math.inf))
             by_label = dict(zip(distinct, releases, strict=True))
             results.append([by_label[label] for label in labels])
         return keys, tuple(notes), results

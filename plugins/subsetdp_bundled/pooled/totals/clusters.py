@@ -34,7 +34,9 @@ def clusters(sums: Floats, shares: Floats, *, gaussian: bool) -> tuple[NDArray[n
     inside, others = shares @ is_large, (~is_large).sum(axis=0)
     due = (abs(sums) * is_large).sum(axis=0) * (1 - inside) / np.maximum(inside, 1e-300)
     rest = (sums * ~is_large).sum(axis=0)
-    is_cluster = is_large & (abs(rest) < _LACKING * due) & (due > _PLAINLY * np.sqrt(others))
+    is_cluster = (
+        is_large & (abs(rest) < _LACKING * due) & (due > _PLAINLY * np.sqrt(others.clip(1)))
+    )
     for at in range(1, sums.shape[1]):
         is_cluster[:, at] |= is_cluster[:, at - 1] & (abs(sums[:, at]) > _NEXT_TO)
     usual = (sums * ~is_cluster).sum(axis=0) / np.maximum(shares @ ~is_cluster, 0.1)

@@ -24,6 +24,7 @@ _WHOLE = 2**24  # The loss of one person beyond the bound.
 # A firmer push overshoots a hard edge less, and leaves more persons to the strata above the bound.
 _PUSH = 4.5  # Nats against each octave by which the bound is higher than it need be.
 _MOST_SLOPE = 0.15  # The most that one person loses for each octave.
+_A_GROUP = 3  # Persons times epsilon near the bound, for each group. Fewer would be lost in noise.
 _STRONG = 7  # Nats from all persons. With fewer, the prior may decide.
 _ORDINARY, _ORDINARY_WIDTH = 6.0, 6.0  # In octaves, for the prior where nothing hints at a size.
 _HINTED_WIDTH = 3.0
@@ -106,5 +107,5 @@ class ContributionBound(TableMechanism):
 
 def _slope(epsilon: Fraction, context: Context) -> float:
     """Give the loss for an octave. As a part of all persons, that many end up near the bound."""
-    noise = math.sqrt(context.layout.groups) / float(context.remaining)
+    noise = _A_GROUP * context.layout.groups / float(context.remaining)
     return min(max(_PUSH / float(epsilon), noise) / givers(context), _MOST_SLOPE)

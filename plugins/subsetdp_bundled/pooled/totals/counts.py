@@ -12,12 +12,12 @@ import numpy as np
 
 from subsetdp.authoring import Context
 from subsetdp_bundled.pooled.outputs import (
-    COUNT,
     GROUP_PERSONS,
     GROUP_ROWS,
     GROUP_VALUES,
     KEY_SIZES,
     MARKS_ONE_COLUMN,
+    MOST_PERSONS,
     WEIGHTS,
 )
 from subsetdp_bundled.pooled.shrinkage import shrunk
@@ -43,7 +43,7 @@ class GroupCounts(StratifiedTotals):
 
     measure: Measure = VALUES
     of_persons: bool = False
-    gives = ("releases", GROUP_PERSONS, GROUP_ROWS, GROUP_VALUES, COUNT)
+    gives = ("releases", GROUP_PERSONS, GROUP_ROWS, GROUP_VALUES, MOST_PERSONS)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the releases, and the estimates behind them."""
@@ -65,7 +65,7 @@ class GroupCounts(StratifiedTotals):
             outputs[GROUP_VALUES] = outputs[GROUP_ROWS]
         elif marked and MARKS_ONE_COLUMN.of(context):
             outputs[GROUP_VALUES] = Estimates.of(denoised(plain)).output
-        return outputs | _fewer_persons(strata, context)
+        return outputs | _most_persons(strata)
 
 
 @attrs.frozen
@@ -99,13 +99,11 @@ def estimate_counts(found: Denoised, context: Context) -> Estimates:
     return counts._replace(value=np.maximum(value, least))
 
 
-def _fewer_persons(strata: Strata, context: Context) -> dict[str, float]:
-    """Lower the count of persons to what the strata allow, which for few persons is more exact."""
-    if not COUNT.given(context):
-        return {}
+def _most_persons(strata: Strata) -> dict[str, float]:
+    """Bound the persons by the strata, which for a few of them is more exact than the census."""
     pooled = strata.sums.sum(axis=0)
     noise = strata.deviation * math.sqrt(len(strata.sums))
     is_seen = pooled > 2 * noise
     # A person below the first cap counts in part, but for no less than one over that cap.
     most = pooled[0].clip(0) * (strata.caps[0] - 1) + pooled[is_seen].sum() + 2 * noise
-    return {COUNT: min(COUNT.of(context), float(most))}
+    return {MOST_PERSONS: float(most)}

@@ -33,7 +33,7 @@ from subsetdp_bundled.pooled.totals.signs import value_limits
 from subsetdp_bundled.pooled.totals.strata import StratifiedTotals
 
 _MAY_BE_EMPTY = 2.0  # Deviations of a count, under which a listed group's mean says nothing.
-_ASTRAY = 1.5  # Deviations of a sum.
+_ASTRAY = 0.8  # Deviations of a sum.
 _UNSURE = "This value is mostly noise: even its sign is in doubt. Raise epsilon or merge groups."
 _ALL_EQUAL = (
     "Too few persons differ from the typical value to tell how far they lie from it. Unless the "

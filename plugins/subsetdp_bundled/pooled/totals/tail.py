@@ -26,8 +26,8 @@ _STRONG, _MOST_DOUBT = 55, 3  # With fewer deviations in all strata, the tail's 
 _LEANING = 1.0  # The doubt about which way a tail of both signs leans.
 _SHAPES, _LONGEST = 1200, 14
 _BENDS = 0.12, 12.0  # Bits an octave squared: from nearly a power law, to nearly a hard edge.
-_NO_TAIL = 0.1  # The prior chance of a hard edge.
-_ROUGHNESS = 0.3  # Bits by which a stratum strays from its parabola.
+_NO_TAIL = 0.06  # The prior chance of a hard edge.
+_ROUGHNESS = 0.55  # Bits by which a stratum strays from its parabola.
 _SLOWEST = 0.6, 0.15  # The least slope and bend, which keep the tail's total finite.
 
 
