@@ -56,7 +56,7 @@ def load(package, name, value, key, person):
     frame = data(package, name).dropna(subset=[c for c in (value, key, person) if c])
     who = pd.factorize(frame[person])[0] if person else np.arange(len(frame))
     x = frame[value].to_numpy(float) if value else 1.0
-    return pd.DataFrame({"who": who, "g": pd.factorize(frame[key])[0], "x": x})
+    return pd.DataFrame({"who": who, "g": pd.factorize(frame[key])[0] if key else 0, "x": x})
 
 
 def peer(rows, statistic, groups, each, bounds, keys=None):

@@ -66,6 +66,7 @@ class Signs(NamedTuple):
 # From the query's plan.
 GROUPS_A_PERSON = Output[float]("groups a person")
 KEY_SIZES = Output[Sequence[tuple[float, float]]]("key sizes")  # Noisy weights, with deviations.
+ROWS_COMPLETE = Output[bool]("rows complete")  # Whether no missing values were found.
 MARKS_ONE_COLUMN = Output[bool]("marks one column")  # Then its unmarked rows are its values.
 
 # Counts that a query's totals share.

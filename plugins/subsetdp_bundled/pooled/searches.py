@@ -28,9 +28,8 @@ from subsetdp_bundled.pooled.outputs import (
     CENTRE,
     COUNT,
     COUNT_NOISE,
-    GROUP_ROWS,
-    GROUP_VALUES,
     LOW,
+    ROWS_COMPLETE,
     UNLIKE,
     VALUES_CAP,
     VALUES_LEVEL,
@@ -60,7 +59,7 @@ def counting(terms: Callable[[Context], Terms], when: When = always) -> list[sdp
     def first(context: Context) -> float:
         if not COUNT.given(context):
             return _COUNT * float(context.epsilon) * when(context)
-        has_all = context.layout.all_rows or is_complete(context)
+        has_all = context.layout.all_rows or ROWS_COMPLETE.get(context, False)
         may_differ = terms != VALUES.terms or not has_all
         if not (when(context) and may_differ and strength(context) >= _CHECKS_COUNT_FROM):
             return 0.0
@@ -74,11 +73,6 @@ def counting(terms: Callable[[Context], Terms], when: When = always) -> list[sdp
         sdp.Stage("count", CountPersons(terms), Share("2%, unless the plan has counted", first)),
         sdp.Stage("recount", CountPersons(terms), again),
     ]
-
-
-def is_complete(context: Context) -> bool:
-    """Say whether the query's count of rows found none with a missing value."""
-    return GROUP_VALUES.given(context) and GROUP_VALUES.of(context) is GROUP_ROWS.of(context)
 
 
 def locating(when: When = always, scaled: When = always) -> list[sdp.Stage]:

@@ -18,7 +18,13 @@ from subsetdp._data.labels import reading_order
 from subsetdp._data.persons import Persons
 from subsetdp._noise.laws import DiscreteLaplace
 from subsetdp._run.census import Census
-from subsetdp._run.partition_selection import MOST_GROUPS, UNIT, Selection, best_selection
+from subsetdp._run.partition_selection import (
+    MOST_GROUPS,
+    UNIT,
+    GaussianSelection,
+    Selection,
+    best_selection,
+)
 from subsetdp._run.portions import like_epsilon, portion, pure_epsilon
 from subsetdp._run.session import Run
 
@@ -30,8 +36,8 @@ _ONLY_ROUND = 350, 0.25, 0.45  # Then one round has this over the strength, with
 _FIRST_ROUND = 400, 0.04, 0.06  # Likewise for the first of two. In zCDP it has the most.
 _LOOK = Fraction(1, 50)
 _WORTH_A_ROUND = 1.4  # Noise scales. A false alarm then comes in one run of eight.
-_SECOND_ROUND = 0.2, 0.35  # From where few persons are hidden, to where half of them are.
-_ONE_TOTAL = 1.4  # The factor on those shares for a lone count or sum, which suits small groups.
+_SECOND_ROUND = 0.2, 0.42  # From where few persons are hidden, to where all of them are.
+_ONE_TOTAL = 1.4  # The factor on a dear round for a lone count or sum, which suits small groups.
 
 
 @attrs.define
@@ -80,7 +86,7 @@ class KeyRounds:
         self._round("keys", self._whole)
 
     def as_needed(self, delta: Fraction, *, one_total: bool) -> None:
-        """Try a cheap round, and a dear one if groups remain. Small groups get one dear round."""
+        """Try a cheap round, and a dear one if groups remain. A small table gets one round."""
         whole, boost = self._whole, _ONE_TOTAL if one_total else 1
         persons = self.census.persons
         strength = max(persons * float(like_epsilon(whole)), 1) / (self.most_groups or 1)
@@ -93,8 +99,11 @@ class KeyRounds:
             assert isinstance(self.table, Persons)
             self.table = self.table.without(list(self.sizes))
         least, most = _SECOND_ROUND
-        if hidden := self._hidden(portion(whole, least * boost, delta / 2)):
-            share = least + (most - least) * min(2 * hidden / max(persons, hidden), 1)
+        if self._hides_groups(portion(whole, least * boost, delta / 2)):
+            gaussian = isinstance(self._last, GaussianSelection)
+            shown = sum(size for size, _ in self.sizes.values())
+            shown /= persons * (math.sqrt(self.census.groups_each) if gaussian else 1)
+            share = least + (most - least) * max(1 - shown, 0)
             self._round("more keys", portion(whole, share * boost, delta / 2))
 
     def note(self, persons: str) -> str:
@@ -118,8 +127,8 @@ class KeyRounds:
             )
         self.sizes |= {key: (x / unit, law.noise.deviation / unit) for key, x in passed.items()}
 
-    def _hidden(self, second: Budget) -> float:
-        """Estimate the persons in groups that a second round might show. Give 0 if they seem few.
+    def _hides_groups(self, second: Budget) -> bool:
+        """Say whether there seem to be persons in groups that a second round might show.
 
         Privacy: epsilon-DP. This adds up what each group's weight has above a public floor. A
         person's weights add up to at most S, and the noise has a scale of S / epsilon.
@@ -136,7 +145,7 @@ class KeyRounds:
         least, scale = math.ceil(max(floor, 1) * unit), most / pure_epsilon(cost)
         total = sum(max(weight - least, 0) for weight in weights)
         [noisy] = self.run.draw("hidden groups", DiscreteLaplace([total], scale), cost)
-        return float(noisy / most) if noisy > _WORTH_A_ROUND * scale else 0.0
+        return bool(noisy > _WORTH_A_ROUND * scale)
 
 
 def _sized(wanted: float, least: float, most: float, strength: float) -> float:

@@ -36,7 +36,7 @@ _GAUSSIAN_KEYS_FROM = 3  # A typical person's groups. From here the keys alone g
 _FOR_KEYS = Fraction(1, 5)  # What other statistics give towards keys that are chosen in zCDP.
 _OWN_DELTA = Fraction(1, 10)  # Kept from the keys for outside stages, which may add Gaussian noise.
 _LEAST_WEIGHT = 0.2  # Of a count that the keys' noisy sizes have nearly answered.
-_PASSED_ON = ("group persons", "group rows", "group values")  # See `Layout.shared`.
+_PASSED_ON = ("group persons", "group rows", "group values", "rows complete")
 
 
 def public_context(

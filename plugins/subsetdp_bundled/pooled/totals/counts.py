@@ -18,6 +18,7 @@ from subsetdp_bundled.pooled.outputs import (
     KEY_SIZES,
     MARKS_ONE_COLUMN,
     MOST_PERSONS,
+    ROWS_COMPLETE,
     WEIGHTS,
 )
 from subsetdp_bundled.pooled.shrinkage import shrunk
@@ -43,26 +44,28 @@ class GroupCounts(StratifiedTotals):
 
     measure: Measure = VALUES
     of_persons: bool = False
-    gives = ("releases", GROUP_PERSONS, GROUP_ROWS, GROUP_VALUES, MOST_PERSONS)
+    gives = ("releases", GROUP_PERSONS, GROUP_ROWS, GROUP_VALUES, ROWS_COMPLETE, MOST_PERSONS)
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the releases, and the estimates behind them."""
         plain, *marked = self.read(draw, epsilon, context)
-        strata, unseen = plain, 0.0  # Deviations of marked rows that may hide in the noise.
+        strata, unseen = plain, np.zeros(1)  # Deviations of marked rows that may hide in the noise.
         if is_complete := bool(marked) and not plain.stands_out(marked[0].sums):
-            unseen = 2 * max(float(plain.scores(marked[0].sums).mean()), 0)
+            scores = plain.scores(marked[0].sums)
+            unseen = np.maximum(2 * scores.mean(), scores - 1).clip(0)
         elif marked:
             deviation = math.sqrt(2) * plain.deviation
             strata = attrs.evolve(plain, sums=plain.sums + marked[0].sums, deviation=deviation)
         found = denoised(strata)
         counts = estimate_counts(found, context)
-        shown = counts._replace(above=counts.above + unseen * counts.deviation)
+        unseen = unseen * np.hypot(found.noise, found.spread)
+        shown = counts._replace(above=counts.above + unseen)
         warnings = estimates.doubts(found, counts.noise_warnings(found))
         each = estimates.releases(shown, warnings, context, (0, math.inf), whole=True)
         outputs = estimates.outputs([each], counts, self.note(context))
         outputs[GROUP_PERSONS if self.of_persons else GROUP_ROWS] = counts.output
         if is_complete:
-            outputs[GROUP_VALUES] = outputs[GROUP_ROWS]
+            outputs |= {GROUP_VALUES: outputs[GROUP_ROWS], ROWS_COMPLETE: True}
         elif marked and MARKS_ONE_COLUMN.of(context):
             outputs[GROUP_VALUES] = Estimates.of(denoised(plain)).output
         return outputs | _most_persons(strata)

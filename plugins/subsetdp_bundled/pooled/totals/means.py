@@ -18,12 +18,12 @@ from subsetdp_bundled.pooled.outputs import (
     CENTRE,
     GROUP_VALUES,
     KEY_SIZES,
+    ROWS_COMPLETE,
     SCALE,
     SCALES,
     SIGNS,
     WEIGHTS,
 )
-from subsetdp_bundled.pooled.searches import is_complete
 from subsetdp_bundled.pooled.shrinkage import shrunk
 from subsetdp_bundled.pooled.totals import estimates
 from subsetdp_bundled.pooled.totals.denoising import Denoised, denoised
@@ -106,7 +106,9 @@ def _means(centres: Floats, residuals: Estimates, counts: Estimates, context: Co
         for own, other in ((residuals.noise, counts.noise), (residuals.spread, counts.spread))
     )
     is_empty = counts.centre < np.maximum(_MAY_BE_EMPTY * counts.deviation, 0.5)
-    has_rows = KEY_SIZES.given(context) and (context.layout.all_rows or is_complete(context))
+    has_rows = KEY_SIZES.given(context) and (
+        context.layout.all_rows or ROWS_COMPLETE.given(context)
+    )
     unknown = np.where(np.isinf(counts.above) | (is_empty & (not has_rows)), math.inf, 0)
     more_rows = np.nan_to_num(counts.above, posinf=0)
     below = np.hypot(residuals.below, shifts.clip(0) * more_rows) / sizes + unknown
