@@ -29,9 +29,7 @@ from subsetdp._run.portions import like_epsilon, portion, pure_epsilon
 from subsetdp._run.session import Run
 
 # Shares are of the budget that is left after the census. A strength is persons times epsilon.
-_TWO_ROUNDS_FROM = (
-    1300  # The table's strength. With less, a cheap round would show next to nothing.
-)
+_TWO_ROUNDS_FROM = 1300  # The table's strength. With less, a cheap round would show few keys.
 _ONLY_ROUND = 350, 0.25, 0.45  # Then one round has this over the strength, within these shares.
 _FIRST_ROUND = 400, 0.04, 0.06  # Likewise for the first of two. In zCDP it has the most.
 _LOOK = Fraction(1, 50)

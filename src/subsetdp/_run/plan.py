@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
 import attrs
 
 from subsetdp._arguments import Number, as_bounds, as_epsilon, as_resolution
-from subsetdp._budget.accountant import Accountant, converted
+from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
 from subsetdp._data.groups import Groups, Label
 from subsetdp._data.persons import Persons
@@ -21,21 +21,16 @@ from subsetdp._parts.stages import Context
 from subsetdp._parts.tables import PerGroup
 from subsetdp._plugins.registry import as_property
 from subsetdp._run.census import Census, take_census
+from subsetdp._run.division import divided, gaussian_wins, in_zcdp
 from subsetdp._run.key_rounds import KeyRounds
 from subsetdp._run.opening import paid_for
 from subsetdp._run.partition_selection import converts
-from subsetdp._run.portions import portion, pure_epsilon
+from subsetdp._run.portions import portion
 from subsetdp._run.session import Run, session
 from subsetdp._run.source import Source
 from subsetdp._run.task import Ask, Task
 
-# Totals times a typical person's groups. Laplace noise grows as this, and Gaussian noise as its
-# root. On the tables that tuned the plan, they break even between 6 and 8.
-_GAUSSIAN_FROM = 7
-_GAUSSIAN_KEYS_FROM = 3  # A typical person's groups. From here the keys alone gain enough.
-_FOR_KEYS = Fraction(1, 5)  # What other statistics give towards keys that are chosen in zCDP.
 _OWN_DELTA = Fraction(1, 10)  # Kept from the keys for outside stages, which may add Gaussian noise.
-_LEAST_WEIGHT = 0.2  # Of a count that the keys' noisy sizes have nearly answered.
 _PASSED_ON = ("group persons", "group rows", "group values", "rows complete")
 
 
@@ -48,6 +43,25 @@ def public_context(
     )
 
 
+@attrs.define
+class _Start:
+    """What a query's statistics start from. All of it is noisy or public.
+
+    Attributes:
+        keys: As the caller sees them.
+        labels: As engines do.
+        run: The books of the totals.
+        notes: On the whole query.
+        known: The outputs that table-wide stages are given.
+    """
+
+    keys: Sequence[Any]
+    labels: Sequence[Label]
+    run: Run
+    notes: tuple[str, ...] = ()
+    known: dict[str, Any] = attrs.field(factory=dict)
+
+
 class Plan:
     """Everything about a release that is known without data. Making one checks all of it.
 
@@ -58,7 +72,7 @@ class Plan:
     would overspend. Shares depend on those outputs, so the sum holds by the theorems on privacy
     filters: Rogers, Roth, Ullman and Vadhan (2016) for epsilon and delta, and Whitehouse, Ramdas,
     Rogers and Wu (2023) for rho and delta. The part in zCDP is one (epsilon, delta) step of the
-    first kind, whose size is fixed before it starts.
+    first kind. Its size is fixed before it starts, and it reads nothing of the other statistics.
 
     Attributes:
         cost: What one run is charged.
@@ -98,8 +112,11 @@ class Plan:
             session, cost=self.cost, label=label, accountant=accountant, seed=seed
         )
         with paid_for(data, sources, engine, pay, counting=counting) as (tables, run):
-            keys, notes, results = self._released(tables, run)
-            said = [(task.statistic.outputs, task.notes + notes, task.warnings) for task in tasks]
+            start = self._surveyed(tables[-1], run)
+            results = list(self._released(tables, start, run))
+            said = [
+                (task.statistic.outputs, task.notes + start.notes, task.warnings) for task in tasks
+            ]
             return [
                 (
                     key,
@@ -113,53 +130,60 @@ class Plan:
                         )
                     ),
                 )
-                for key, *found in zip(keys, *results, strict=True)
+                for key, *found in zip(start.keys, *results, strict=True)
                 for (outputs, notes, warnings), releases in zip(said, found, strict=True)
                 for name, release in zip(outputs, releases, strict=True)
             ]
 
+    def _surveyed(self, table: Groups, run: Run) -> _Start:
+        """Take the census, choose the kind of noise, and choose the keys."""
+        source, chooses = self._source, self._chooses
+        start = _Start(source.keys or [None], source.labels or [None], run)
+        if not (self._looks and (chooses or isinstance(table, Persons))):
+            return start
+        most = _cap_on_groups(table, source)
+        census = take_census(table, most if self.cost.delta or self.cost.rho else 1, run)
+        start.known |= {"count": census.persons, "groups a person": census.groups_each}
+        groups = min(census.groups_each, len(source.keys or ()) or math.inf)
+        may_convert = isinstance(table, Persons) and not self.cost.rho and converts(self.cost)
+        if may_convert and gaussian_wins(self._asks, groups, chooses_keys=chooses):
+            start.run = in_zcdp(self._asks, run, chooses_keys=chooses)
+            rho = float(start.run.allowance.total.rho)
+            start.notes += (f"The budget was converted to zCDP, at rho={rho:.4g}.",)
+        if chooses:
+            rounds = KeyRounds(table, most, census, start.run)
+            one_total = len(self._asks) == 1 and self._asks[0].statistic.additive
+            delta = start.run.allowance.remaining.delta - self._own_delta
+            rounds.as_needed(delta, one_total=one_total)
+            start.labels = rounds.labels
+            start.keys = [source.key_of(label) for label in start.labels]
+            start.notes += (rounds.note("rows" if source.unit is None else "persons"),)
+            sizes = PerGroup(rounds.sizes[label] for label in start.labels)
+            start.known |= {"count": rounds.persons, "key sizes": sizes}
+        return start
+
     def _released(
-        self, tables: Sequence[Groups], run: Run
-    ) -> tuple[Sequence[Any], tuple[str, ...], list[list[list[Release]]]]:
-        """Give the keys, notes on the whole query, and each task's releases for each key."""
-        source, known, notes, totals_run = self._source, dict[str, Any](), list[str](), run
-        keys: Sequence[Any] = source.keys or [None]
-        labels: Sequence[Label] = source.labels or [None]
-        if self._looks and (self._chooses or isinstance(tables[-1], Persons)):
-            most = _cap_on_groups(tables[-1], source)
-            census = take_census(tables[-1], most if self.cost.delta or self.cost.rho else 1, run)
-            known = {"count": census.persons, "groups a person": census.groups_each}
-            if isinstance(tables[-1], Persons) and self._gaussian_wins(census):
-                totals_run = self._in_zcdp(run)
-                notes += [f"The budget was converted to zCDP, at rho={_rho(totals_run):.4g}."]
-            if self._chooses:
-                rounds = KeyRounds(tables[-1], most, census, totals_run)
-                one_total = len(self._asks) == 1 and self._asks[0].statistic.additive
-                delta = totals_run.allowance.remaining.delta - self._own_delta
-                rounds.as_needed(delta, one_total=one_total)
-                labels = rounds.labels
-                keys = [source.key_of(label) for label in labels]
-                notes += [rounds.note("rows" if source.unit is None else "persons")]
-                known["count"] = rounds.persons
-                known["key sizes"] = PerGroup(rounds.sizes[label] for label in labels)
-        marked = {ask.column for ask in self._asks if ask.marks} - {None}
+        self, tables: Sequence[Groups], start: _Start, run: Run
+    ) -> Iterator[list[list[Release]]]:
+        """Run each task in turn, and give its releases for each key."""
+        source, asks, known = self._source, self._asks, start.known
+        marked = {ask.column for ask in asks if ask.marks} - {None}
         keeps_rows = source.unit is None or source.max_rows == "auto"
         known["marks one column"] = len(marked) == 1 and keeps_rows
-        distinct, results = list(dict.fromkeys(labels)), []
-        runs = [totals_run if ask.totals else run for ask in self._asks]
-        costs = self._costs(runs, known)
-        for number, (ask, own, cost) in enumerate(zip(self._asks, runs, costs, strict=True)):
+        noises = [noise for _, noise in known.get("key sizes", ()) if source.values_each == 1]
+        runs = [start.run if ask.totals else run for ask in asks]
+        costs = divided(asks, runs, self._own_delta, max(noises, default=None))
+        distinct = list(dict.fromkeys(start.labels))
+        for number, (ask, own, cost) in enumerate(zip(asks, runs, costs, strict=True)):
             task = self.tasks[number] if cost == self.cost else self._task(ask, cost)
-            if len(self._asks) > 1:
+            if len(asks) > 1:
                 own = own.branch(str(number), own.allowance.allocate(cost, _named(task)))
             releases, outputs = task.run(tables[number], distinct, own, known)
-            if ask.column is None:
+            if ask.totals and ask.column is None and "count" in known:
                 known |= {name: outputs[name] for name in _PASSED_ON if name in outputs}
-                if "count" in known:
-                    known["count"] = min(known["count"], outputs.get("most persons", math.inf))
+                known["count"] = min(known["count"], outputs.get("most persons", math.inf))
             by_label = dict(zip(distinct, releases, strict=True))
-            results.append([by_label[label] for label in labels])
-        return keys, tuple(notes), results
+            yield [by_label[label] for label in start.labels]
 
     @property
     def _looks(self) -> bool:
@@ -168,47 +192,6 @@ class Plan:
         may_convert = bool(self.cost.delta or self.cost.rho) and any(a.totals for a in self._asks)
         several = source.is_split and (len(self._asks) > 1 or bool(may_convert and source.unit))
         return self._chooses or (several and self._method == "auto")
-
-    def _gaussian_wins(self, census: Census) -> bool:
-        groups = min(census.groups_each, len(self._source.keys or ()) or math.inf)
-        enough = groups * sum(ask.totals for ask in self._asks) >= _GAUSSIAN_FROM
-        enough |= (
-            self._chooses and groups >= _GAUSSIAN_KEYS_FROM and any(a.totals for a in self._asks)
-        )
-        return enough and not self.cost.rho and converts(self.cost)
-
-    def _in_zcdp(self, run: Run) -> Run:
-        """Convert the budget of the keys and the totals.
-
-        Other statistics are pure, and get more from a share of epsilon than from one of rho.
-        """
-        weights = [sum(a.weight for a in self._asks if not a.totals), sum(self._weights({}))]
-        others = weights[0] / weights[1] * (1 - _FOR_KEYS * self._chooses)
-        cost = portion(run.allowance.remaining, 1 - others, self.cost.delta)
-        books = converted(run.allowance, cost, cost.delta / 2 * self._chooses, "zCDP")
-        return attrs.evolve(run, allowance=books, concentrated=True)
-
-    def _costs(self, runs: Sequence[Run], known: dict[str, Any]) -> list[Budget]:
-        """Divide what each set of books has left among the statistics that it pays for."""
-        weights, costs = self._weights(known, runs[0].allowance.remaining), []
-        for run, weight in zip(runs, weights, strict=True):
-            left = run.allowance.remaining
-            shares = sum(w for other, w in zip(runs, weights, strict=True) if other is run)
-            delta = min(self._own_delta, left.delta) / len(runs)
-            costs.append(portion(left, weight / shares, delta))
-        return costs
-
-    def _weights(self, known: dict[str, Any], left: Budget | None = None) -> list[Fraction]:
-        """Give the asks' weights. Where rows are persons, choosing keys has counted them once."""
-        weights, sizes = [ask.weight for ask in self._asks], known.get("key sizes")
-        if left and sizes and self._source.values_each == 1:
-            counted = math.sqrt(2) / max(deviation for _, deviation in sizes)
-            for place, ask in enumerate(self._asks):
-                if ask.is_plain_count:
-                    own = float(pure_epsilon(portion(left, ask.weight / sum(weights))))
-                    kept = math.sqrt(max(1 - min(counted / own, 1) ** 2, _LEAST_WEIGHT**2))
-                    weights[place] *= Fraction(round(100 * kept), 100)
-        return weights
 
     def _task(self, ask: Ask, cost: Budget) -> Task:
         shared = len(self._asks) > 1 and self._source.is_split
@@ -244,10 +227,6 @@ def keys_alone(
 def _cap_on_groups(table: Groups, source: Source) -> int | None:
     """Give the caller's cap, unless weighing each person by their own groups would do better."""
     return None if isinstance(table, Persons) and source.groups_each != 1 else source.groups_each
-
-
-def _rho(run: Run) -> float:
-    return float(run.allowance.total.rho)
 
 
 def _label(what: str, source: Source) -> str:
