@@ -17,6 +17,7 @@ nav:
   - Trusting it:
       - threat-model.md
       - default-method.md
+      - query-plan.md
       - paper.md
       - benchmarks.md
       - guarantees.md

@@ -139,7 +139,7 @@ class _Table:
         if not releases:
             return
         varied = [any(isinstance(x, PerGroup) for x in s.outputs.values()) for s in self.steps]
-        notes = (*self.notes, _shares(self.steps, self.context.epsilon))
+        notes = (*self.notes, *filter(None, [_shares(self.steps, self.context.epsilon)]))
         for place in releases.keys() - self.settled.keys():
             steps = tuple(
                 Step(step.name, step.epsilon, _own(step.outputs, place), rho=step.rho)
@@ -164,8 +164,10 @@ def _own(outputs: Mapping[str, Any], place: int) -> dict[str, Any]:
     return {key: x[place] if isinstance(x, PerGroup) else x for key, x in outputs.items()}
 
 
-def _shares(steps: Sequence[Step], epsilon: Fraction) -> str:
-    """Sum up how epsilon was divided. A release's steps give each stage's part."""
+def _shares(steps: Sequence[Step], epsilon: Fraction) -> str | None:
+    """Sum up how the budget was divided, if it was. A release's steps give each stage's part."""
+    if len(steps) == 1 and (steps[0].rho or steps[0].epsilon == epsilon):
+        return None
     if rho := sum(step.rho for step in steps):
         return (
             f"The table's search took {float(1 - steps[-1].rho / rho):.0%} of the statistic's rho."

@@ -156,7 +156,7 @@ def outputs(
     each: Sequence[Sequence[sdp.Release]], last: Estimates, note: str | None
 ) -> dict[str, Any]:
     """Give a last stage's outputs, from each statistic's releases and the last one's estimates."""
-    is_pulled = len(last.value) > 2 and (last.value != last.centre).any()
+    is_pulled = len(last.value) > 2 and (abs(last.value - last.centre) > last.deviation / 10).any()
     return {
         "releases": dict(enumerate(map(list, zip(*each, strict=True)))),
         "note": " ".join(filter(None, [note, PULLED if is_pulled else None])),
