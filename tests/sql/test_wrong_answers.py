@@ -56,7 +56,7 @@ def test_the_bars_of_a_few_hundred_persons_hold(persons):
     for name, truth in (("n", len(table)), ("total", table.x.sum()), ("mean", table.x.mean())):
         assert holds(found, name, truth).mean() >= 0.9
         assert found[name].median() == pytest.approx(truth, rel=0.08 if persons > 100 else 0.35)
-        assert found[name].max() < 4 * truth
+        assert found[name].max() < (2 if persons > 100 else 5) * truth
 
 
 def test_the_bars_of_skewed_totals_hold_in_the_largest_groups_too():
@@ -115,6 +115,27 @@ def test_a_misspelt_key_warns_of_its_sum_and_withholds_its_mean():
     assert list(sums.warnings.str.contains("Check the key")) == [False, True] * 10
     assert means[["a", "m"]][means.g == "north"].notna().all(axis=None)
     assert means[["a", "m"]][means.g == "suoth"].isna().mean(axis=None) > 0.7
+
+
+@pytest.mark.parametrize("select", ["g", "g, COUNT(*)"])
+def test_groups_that_having_drops_for_a_withheld_value_are_mentioned(select):
+    query = f"SELECT {select} FROM t GROUP BY g HAVING AVG(x) > 0"
+
+    found = runs(query, visits(groups=2), 1, keys=range(8))
+
+    assert list(found.g) == [0, 1]
+    assert found.notes.str.contains("HAVING left out 6 of the groups").all()
+
+
+def test_a_group_with_a_longer_tail_than_the_tables_gets_a_longer_bar():
+    rng, g = np.random.default_rng(0), np.arange(20_000) % 6
+    x = np.where(g == 2, rng.lognormal(2.5, 1.4, len(g)), rng.normal(20, 8, len(g)))
+    table = pd.DataFrame({"who": np.arange(len(g)), "g": g, "x": x})
+
+    found = runs(f"SELECT g, {THREE} FROM t GROUP BY g", table, 15, keys=range(6))
+
+    assert holds(found[found.g == 2], "mean", x[g == 2].mean()).mean() >= 0.8
+    assert (found.mean_high - found.mean_low)[found.g != 2].median() < 1
 
 
 @pytest.mark.parametrize(("factor", "is_included"), [(300, True), (1e9, False)])

@@ -114,11 +114,14 @@ def answer(
 
     keys, releases, notes = _release(plan, Deferred(read), accountant, seed, engine)
     results = Results(plan, _as_tuples(plan, keys), releases, of_keys)
-    shown, found = results.order(), Answer(plan, {}, {}, notes, seed is not None)
+    shown, undecided = results.order(), results.undecided()
+    found = Answer(plan, {}, {}, notes + undecided, seed is not None)
     for output in plan.afterwards.outputs:
         cells = results.column(output)
         columns = found.figures if output.is_figure else found.labels
-        columns[output.name] = [cells[group] for group in shown]
+        columns[output.name] = cells = [cells[group] for group in shown]
+        if output.is_figure and undecided:
+            cells[:] = [attrs.evolve(cell, notes=cell.notes + undecided) for cell in cells]
     return found
 
 

@@ -17,6 +17,7 @@ from subsetdp._data.grid import Floats
 from subsetdp._data.labels import label_of
 from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
+from subsetdp._parts.withholding import WITHHELD
 from subsetdp._sql.bars import CarriedBar, Ends, carried
 from subsetdp._sql.groups import Groups
 from subsetdp._sql.outputs import Output
@@ -55,6 +56,18 @@ class Results:
         for ordering in reversed(statement.order):
             groups = self._sorted(groups, ordering)
         return groups[statement.rows]
+
+    def undecided(self) -> tuple[str, ...]:
+        """Note if HAVING leaves groups out only because a value that it tests is withheld."""
+        if not (having := self._plan.statement.having):
+            return ()
+        tested = [self._releases[self._plan.names[n]] for n in having.walk() if n.op == "aggregate"]
+        count = sum(
+            any(WITHHELD in releases[group].warnings for releases in tested)
+            for group in np.flatnonzero(np.isnan(self._groups.having())).tolist()
+        )
+        said = f"HAVING left out {count:,} of the groups because a value that it tests is withheld."
+        return (said,) * bool(count)
 
     def column(self, output: Output) -> list[Any]:
         """Give an output in each group: a `Release` if it is a noisy number, or else a label."""

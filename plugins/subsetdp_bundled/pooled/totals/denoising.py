@@ -25,6 +25,8 @@ _ODD_GROUPS = 0.1  # The part of the groups that tilt two steps more than the re
 _LEVELS = 2.0  # The prior variance of a group's level, over its share of the table.
 _LUMPS = 0.7  # Times a Poisson variance, for which persons happen to be in a group.
 _FALSE_ALARMS = 2e-3, 1e-6  # For an outlying sum in a table: near the bulk, and far from it.
+_LONG_TAIL = 2.3, 0.15  # The power by which such a tail falls, and the chance that there is one.
+_LEAD = 1.0  # Deviations of that stratum's sum that are put down to noise.
 _CHUNK = 2000  # Groups at a time, to bound memory.
 _EXACT = 0.2  # A deviation, in persons, under which an empty table is plain to see.
 
@@ -63,8 +65,8 @@ def denoised(strata: Strata, shares: Floats | None = None, *, signed: bool = Fal
         shares: The groups' sizes, if they are known. They matter where sums may cancel out.
         signed: Whether terms may be negative.
     """
-    count, is_exact = len(strata.caps), strata.deviation < _EXACT
-    if count == 1:
+    is_exact = strata.deviation < _EXACT
+    if len(strata.caps) == 1:
         nowhere = np.zeros(len(strata.sums), bool)
         return Denoised(*_one_stratum(strata, signed), nowhere, _stands_out(strata), True, is_exact)
     # In units of the noise and of the first cap, no square can overflow.
@@ -79,26 +81,50 @@ def denoised(strata: Strata, shares: Floats | None = None, *, signed: bool = Fal
     shares = _own_shares(strata.sums, signed) if shares is None or not signed else shares
     shares = shares / shares.sum()
     is_cluster, apart = clusters(strata.sums, shares, gaussian=strata.gaussian)
-    strata = attrs.evolve(strata, sums=strata.sums - apart)
+    parts, tail, is_odd = _together(attrs.evolve(strata, sums=strata.sums - apart), shares, signed)
+    # The other rows of a cluster's persons are lost in its noise.
+    parts[2] = np.hypot(parts[2], parts[0] * min(abs(apart).sum() / tail.sizes.sum(), 1) / 2)
+    is_odd |= is_cluster
+    is_beyond = is_odd[:, -1] | (tail.measured == len(strata.caps))
+    for group in np.flatnonzero(is_cluster.any(axis=1)):
+        own = attrs.evolve(
+            strata, sums=strata.sums[[group]], expected=strata.expected * shares[group]
+        )
+        parts[:, [group]] = _together(own, np.ones(1), signed)[0]
+    flags = tail.is_clear or bool(is_odd.any()), strata.closed, is_exact
+    return Denoised._make((*(parts * noise * unit), is_beyond & (not strata.closed), *flags))
+
+
+def _together(
+    strata: Strata, shares: Floats, signed: bool
+) -> tuple[Floats, Tail, NDArray[np.bool_]]:
+    """Give the first five fields of `Denoised`, the table's shape, and the sums that lie off it."""
     weights = np.sqrt(shares) / (np.sqrt(shares) @ shares)
-    pooled_noise = math.sqrt(weights @ weights)
-    knee = 9 if strata.gaussian else 1.3 + 0.4 * pooled_noise**2 / math.sqrt((weights**4).sum())
-    tail = fit_tail(strata, weights @ strata.sums, pooled_noise, knee, signed=signed)
+    noise = math.sqrt(weights @ weights)
+    knee = 9 if strata.gaussian else 1.3 + 0.4 * noise**2 / math.sqrt((weights**4).sum())
+    tail = fit_tail(strata, weights @ strata.sums, noise, knee, signed=signed)
     is_odd = _outlying(strata, shares, tail)
     centre, variances = _groups(strata, shares, weights, tail, is_odd)
-    if not signed and centre.max() > 0:
+    if signed:
+        variances[1] += shares * _unseen(strata, tail)
+    elif centre.max() > 0:
         shares = centre.clip(0) / centre.clip(0).sum()
     centre += shares * (tail.total - tail.sums[tail.measured :] @ strata.caps[tail.measured :])
-    reaches = (shares * max(gap, 0) for gap in (tail.total - tail.low, tail.high - tail.total))
-    # A cluster has a tail of its own, and its persons' rows elsewhere are lost in its noise.
-    lost = abs(centre) * min(abs(apart).sum() / tail.sizes.sum(), 1) / 2
-    own = is_cluster @ strata.caps**2
-    centre, variances = centre + apart @ strata.caps, variances + np.array([own, own + lost**2])
-    is_odd |= is_cluster
-    is_beyond = (is_odd[:, -1] | (tail.measured == count)) & (not strata.closed)
-    parts = np.array([centre, *np.sqrt(variances.clip(0)), *reaches]) * noise * unit
-    is_clear = tail.is_clear or bool(is_odd.any())
-    return Denoised._make((*parts, is_beyond, is_clear, strata.closed, is_exact))
+    # A group may hold more than its share of the tail, if it does of the last measured stratum.
+    last = abs(strata.sums[:, tail.measured - 1])
+    most = np.maximum(
+        shares, (last - _LEAD).clip(0) / max(tail.sizes[tail.measured - 1], last.max())
+    )
+    reaches = (most * max(gap, 0) for gap in (tail.total - tail.low, tail.high - tail.total))
+    return np.array([centre, *np.sqrt(variances.clip(0)), *reaches]), tail, is_odd
+
+
+def _unseen(strata: Strata, tail: Tail) -> float:
+    """Give the variance that a long tail on both sides could add, as no sum would show it."""
+    last = tail.measured - 1
+    caps = strata.caps[last + 1 : last + 4]
+    persons = tail.sizes[last] * (strata.caps[last] / caps) ** _LONG_TAIL[0]
+    return float(_LONG_TAIL[1] * strata.entry * persons @ caps**2)
 
 
 def _one_stratum(strata: Strata, signed: bool) -> tuple[Floats, Floats, Floats, Floats, Floats]:

@@ -86,7 +86,7 @@ def _is_astray(found: Denoised, centres: Floats, counts: Estimates, context: Con
     """Say whether few persons' search may have overshot, as no mean stands clear of the noise."""
     sums = centres * counts.centre / SCALES.get(context, 1.0) + found.centre
     is_noise = (abs(sums) < _ASTRAY * Estimates.of(found).doubt).all()
-    return bool(is_noise) and strength(context) < error_bars.FEWEST
+    return bool(is_noise) and strength(context) < 2 * error_bars.FEWEST
 
 
 def _within(means: Estimates, limits: tuple[float, float], context: Context) -> Floats:

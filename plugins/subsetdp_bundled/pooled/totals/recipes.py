@@ -38,7 +38,7 @@ OWN_COUNT = 0.26, 0.46  # Of what is left: where it only divides, and where it i
 CENTRE_FROM = 40
 CHECKS_FROM = 300
 MIDDLE_FROM = 700
-CHECKED_CENTRE_FROM = 1500
+CHECKED_CENTRE_FROM = 1500, 400  # In epsilon, and in zCDP.
 
 
 def count_stages(statistic: Statistic) -> list[sdp.Stage]:
@@ -98,12 +98,12 @@ def rough_centre(when: When) -> list[sdp.Stage]:
 
 def wants_a_rough_centre(context: Context) -> bool:
     """Say whether they can pay for a rough one only. With none, a mean is a sum over a count."""
-    return CENTRE_FROM <= strength(context) < CHECKED_CENTRE_FROM
+    return strength(context) >= CENTRE_FROM and not wants_a_centre(context)
 
 
 def wants_a_centre(context: Context) -> bool:
     """Say whether the persons can pay for the search that a column gets."""
-    return strength(context) >= CHECKED_CENTRE_FROM
+    return strength(context) >= CHECKED_CENTRE_FROM[context.layout.concentrated]
 
 
 def wants_a_scale(context: Context) -> bool:
