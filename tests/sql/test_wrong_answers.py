@@ -56,7 +56,8 @@ def test_the_bars_of_a_few_hundred_persons_hold(persons):
     for name, truth in (("n", len(table)), ("total", table.x.sum()), ("mean", table.x.mean())):
         assert holds(found, name, truth).mean() >= 0.9
         assert found[name].median() == pytest.approx(truth, rel=0.08 if persons > 100 else 0.35)
-        assert found[name].max() < (2 if persons > 100 else 5) * truth
+        assert found[name].quantile(0.9) < 1.6 * truth
+        assert found[name].max() < (2 if persons > 100 else 10) * truth
 
 
 def test_the_bars_of_skewed_totals_hold_in_the_largest_groups_too():
