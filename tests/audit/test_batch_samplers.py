@@ -32,6 +32,14 @@ def test_small_scales_have_the_exact_probabilities(scale):
     assert fit(gaussian, -((POINTS / scale / 1.03) ** 2) / 2) < 1e-3
 
 
+@pytest.mark.parametrize("scale", [Fraction(2, 3), Fraction(37, 7)], ids=str)
+def test_a_fractional_scale_has_the_exact_probabilities(scale):
+    drawn = DiscreteLaplace([0] * 100_000, scale).sample(Randomness(0))
+
+    assert fit(drawn, -abs(POINTS) / float(scale)) > 1e-3
+    assert fit(drawn, -abs(POINTS) / float(scale) / 1.04) < 1e-3
+
+
 @pytest.mark.parametrize(
     ("sampler", "law"), [(batches.laplace_batch, "laplace"), (batches.gaussian_batch, "norm")]
 )

@@ -213,7 +213,9 @@ class StoredPersons(Persons):
         if by_sign:
             rows = f"SELECT u, id, term, IF(term < 0, 1D, 0D) AS mark FROM ({rows})"
         if plan:
-            query = strata_query(store, rows, caps, norm, one_group=self._one_group)
+            query = strata_query(
+                store, rows, caps, norm, one_group=self._one_group, are_whole=terms.kind == "values"
+            )
             places, below, *amounts = store.fetch_whole(query, plan)
             for layer, shift in itertools.product(range(sums.shape[1]), (0, 1)):
                 sums[places, layer, below + shift] += amounts[2 * shift + layer]

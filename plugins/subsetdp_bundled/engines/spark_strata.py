@@ -12,7 +12,7 @@ _WHOLE = double(2**30 - 1)
 
 
 def strata_query(
-    store: Store, cells: str, caps: Sequence[float], norm: str, *, one_group: bool
+    store: Store, cells: str, caps: Sequence[float], norm: str, *, one_group: bool, are_whole: bool
 ) -> str:
     """Sum cells by `id`, and by how many caps lie below their person's size.
 
@@ -24,7 +24,8 @@ def strata_query(
 
     ends = np.array([0.0, *caps])
     lows, widths = (f"array({', '.join(map(double, x))})[below]" for x in (ends, np.diff(ends)))
-    rows = f"SELECT *, {of_person('max(abs(term))', 'abs(term)')} AS top FROM ({cells})"
+    top = double(2**22) if are_whole else of_person("max(abs(term))", "abs(term)")
+    rows = f"SELECT *, {top} AS top FROM ({cells})"
     part = store.integer(f"term / CASE WHEN top > 0 THEN top ELSE 1 END * {2**22}")
     rows = f"SELECT *, {part} AS i FROM ({rows})"
     length = f"CAST({of_person('sum(abs(i))', 'abs(i)')} AS DOUBLE)"

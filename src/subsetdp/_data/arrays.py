@@ -20,7 +20,7 @@ from subsetdp._data.rows import Rows
 from subsetdp._data.sampling import Sampler
 from subsetdp._data.shelf import Kept, Shelf
 from subsetdp._data.sorting import sorted_together
-from subsetdp._data.strata import stratified
+from subsetdp._data.strata import directions, stratified
 from subsetdp._data.threads import in_threads
 
 _T = TypeVar("_T")
@@ -187,7 +187,9 @@ class ArrayPersons(Persons):
                 marks = entries < 0 if entries.min() < 0 else None
             elif self.marked and batch.values is not None:
                 marks = batch.means().clip(0, 1)
-            return stratified(entries, places, batch.persons(), caps, norm, marks, shape)
+            persons = batch.persons()
+            found = directions(entries, persons, norm, are_whole=terms.kind == "values")
+            return stratified(found, places, persons, caps, marks, shape)
 
         each = in_threads(summed, range(len(table._batches)), light=table._is_light)
         return list(sum(each, np.zeros(shape, np.int64)).reshape(-1, shape[1] * shape[2]).tolist())

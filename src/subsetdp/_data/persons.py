@@ -124,10 +124,11 @@ class Persons(Groups):
         nearest to their size. So the sums times the caps, over W, add up to the total.
 
         With t the largest size of their terms, each becomes i = rint(term / t * 2**22), or 0 if t
-        is 0. Let y be the sum of |i| or the root of the sum of its squares, and s = t * (y / 2**22)
-        cut to the last cap. If b is the least cap at or above s, and a the one before it or else
-        0, then b has the weight w = (s - a) / (b - a), and a has 1 - w. A cap gets
-        i * (weight * (W / y)), rounded towards zero.
+        is 0. For terms of the kind "values", t is 2**22 instead. Let y be the sum of |i| or the
+        root of the sum of its squares, and s = t * (y / 2**22) cut to the last cap. If b is the
+        least cap at or above s, and a the one before it or else 0, then b has the weight
+        w = (s - a) / (b - a), and a has 1 - w. A cap gets i * (weight * (W / y)), rounded towards
+        zero.
 
         With `by_sign`, each group has a second run of sums, which takes the negative amounts.
         Otherwise it has one if the table is `marked`, which takes of each amount that amount times

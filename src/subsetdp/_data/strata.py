@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,20 +13,27 @@ from subsetdp._data.persons import WHOLE
 from subsetdp._data.runs import Runs
 
 
+class Directions(NamedTuple):
+    """Each cell's term as a whole number, and each person's norm in those and in their own unit."""
+
+    parts: Floats
+    lengths: Floats | float
+    sizes: Floats
+
+
 def stratified(
-    terms: Floats,
+    found: Directions,
     places: Integers,
     persons: Runs,
     caps: Sequence[float],
-    norm: Literal["l1", "l2"],
     marks: Floats | NDArray[np.bool_] | None,
     shape: tuple[int, int, int],
 ) -> Integers:
     """Sum cells' terms by their group's place, by whether they are marked, and by cap.
 
-    The terms are overwritten.
+    What was `found` is overwritten.
     """
-    parts, lengths, sizes = _directions(terms, persons, norm)
+    parts, lengths, sizes = found
     ends, run = np.array([0.0, *caps]), shape[0] * (len(caps) + 1)
     np.minimum(sizes, ends[-1], out=sizes)
     lower = np.zeros(len(sizes), np.int8)
@@ -57,20 +64,18 @@ def stratified(
     return sums[:-1].reshape(shape[1], shape[0], len(ends))[:, :, 1:].swapaxes(0, 1)
 
 
-def _directions(
-    terms: Floats, persons: Runs, norm: Literal["l1", "l2"]
-) -> tuple[Floats, Floats | float, Floats]:
-    """Turn the terms into whole numbers. Give each person's norm in those and in their own unit."""
-    if persons.count == len(terms):
-        return np.sign(terms) * 2**22, 2.0**22, abs(terms)
-    whole = None
-    if (terms == 1).all():
-        top, whole = np.ones(persons.count), persons.sizes << (44 if norm == "l2" else 22)
-    else:
+def directions(
+    terms: Floats, persons: Runs, norm: Literal["l1", "l2"], *, are_whole: bool
+) -> Directions:
+    """Turn the terms into whole numbers, which overwrites them, and measure each person."""
+    top: Floats | float = 2.0**22
+    if not are_whole:
+        if persons.count == len(terms):
+            return Directions(np.sign(terms) * 2**22, 2.0**22, abs(terms))
         top = persons.greatest(abs(terms))
         terms /= persons.spread(np.where(top > 0, top, 1))
-    parts = np.rint(np.multiply(terms, 2**22, out=terms), out=terms)
-    if whole is None:
-        whole = persons.totals((parts * parts if norm == "l2" else abs(parts)).astype(np.int64))
-    lengths = np.sqrt(whole) if norm == "l2" else whole.astype(np.float64)
-    return parts, np.maximum(lengths, 1), top * (lengths / 2**22)
+        np.rint(np.multiply(terms, 2**22, out=terms), out=terms)
+    whole = terms.astype(np.int64)
+    totals = persons.totals(whole * whole if norm == "l2" else abs(whole))
+    lengths = np.sqrt(totals) if norm == "l2" else totals.astype(np.float64)
+    return Directions(terms, np.maximum(lengths, 1), top * (lengths / 2**22))

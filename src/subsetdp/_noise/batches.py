@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
@@ -18,22 +19,24 @@ _Coin: TypeAlias = Callable[[_Integers], _Flags]
 FEWEST = 400
 """Fewer draws than this are quicker one at a time."""
 LARGEST = 2**44
-"""The largest scale. A draw then overflows only past 2**19 scales, which has odds of e**-500000."""
+"""Of a scale's numerator and denominator. A draw then overflows with odds of about e**-500000."""
 
 
-def laplace_batch(scale: int, count: int, randomness: Randomness) -> _Integers:
-    """Draw as `discrete_laplace` does, for a whole scale."""
+def laplace_batch(scale: Fraction | int, count: int, randomness: Randomness) -> _Integers:
+    """Draw as `discrete_laplace` does."""
+    period, divisor = scale.as_integer_ratio()
 
     def attempt(count: int) -> _Integers:
-        offsets = _below(np.full(count, scale), randomness)
+        offsets = _below(np.full(count, period), randomness)
 
         def coin(places: _Integers) -> _Flags:
-            return _below(np.full(len(places), scale), randomness) < offsets[places]
+            return _below(np.full(len(places), period), randomness) < offsets[places]
 
         sizes = offsets[_bernoulli_exp(coin, np.arange(count), randomness)]
         rising = np.arange(len(sizes))
         while len(rising := rising[_bernoulli_exp(_heads, rising, randomness)]):
-            sizes[rising] += scale
+            sizes[rising] += period
+        sizes //= divisor
         negative = _below(np.full(len(sizes), 2), randomness) == 0
         return np.asarray(np.where(negative, -sizes, sizes)[~(negative & (sizes == 0))])
 

@@ -73,8 +73,8 @@ class DiscreteLaplace(Law):
     def sample(self, randomness: Randomness) -> tuple[int, ...]:
         """Add noise to each centre."""
         count = len(self.centres)
-        if count >= batches.FEWEST and self.scale % 1 == 0 and self.scale <= batches.LARGEST:
-            noise = batches.laplace_batch(int(self.scale), count, randomness)
+        if count >= batches.FEWEST and max(self.scale.as_integer_ratio()) <= batches.LARGEST:
+            noise = batches.laplace_batch(self.scale, count, randomness)
             return tuple(map(operator.add, self.centres, noise.tolist()))
         return tuple(centre + discrete_laplace(self.scale, randomness) for centre in self.centres)
 

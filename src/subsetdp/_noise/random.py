@@ -120,11 +120,13 @@ def discrete_gaussian(variance: Fraction, randomness: Randomness) -> int:
 
     This is Algorithm 3 of Canonne, Kamath and Steinke (2020): rejection from a discrete Laplace.
     """
-    scale = Fraction(math.isqrt(int(variance)) + 1)
+    top, bottom = variance.as_integer_ratio()
+    scale = Fraction(whole := math.isqrt(top // bottom) + 1)
     while True:
         drawn = discrete_laplace(scale, randomness)
-        excess = (abs(drawn) - variance / scale) ** 2 / (2 * variance)
-        if bernoulli_exp(excess.numerator, excess.denominator, randomness):
+        # The exponent is (|drawn| - variance / scale)**2 / (2 variance).
+        gap = abs(drawn) * whole * bottom - top
+        if bernoulli_exp(gap**2, 2 * top * bottom * whole**2, randomness):
             return drawn
 
 

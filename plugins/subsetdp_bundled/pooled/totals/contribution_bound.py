@@ -13,7 +13,7 @@ import numpy as np
 from subsetdp.authoring import Choice, Context, Floats, Law, Pool, TableMechanism
 from subsetdp_bundled.pooled.budget_shares import persons
 from subsetdp_bundled.pooled.outputs import CENTRE, COUNT, GIVERS, LOW, NEAR_THE_CAP, SCALE, SCALES
-from subsetdp_bundled.pooled.totals.measures import SMALLEST, Measure, norm_of
+from subsetdp_bundled.pooled.totals.measures import SMALLEST, Measure, centres_of, norm_of
 
 _STEPS = 8  # Candidates to an octave, at ordinary magnitudes.
 _OCTAVES = np.concatenate(
@@ -23,7 +23,9 @@ _WHOLE = 2**24  # The loss of one person beyond the bound.
 
 # A firmer push overshoots a hard edge less, and leaves more persons to the strata above the bound.
 _PUSH = 4.5  # Nats against each octave by which the bound is higher than it need be.
-_MOST_SLOPE = 0.15  # The most that one person loses for each octave.
+# The most that one person loses for each octave. It is less for residuals about a centre, which
+# cancel in the strata, so that a bound that is too low would go unnoticed.
+_MOST_SLOPE = 0.15, 0.08
 _A_GROUP = 3  # Persons times epsilon near the bound, for each group. Fewer would be lost in noise.
 _STRONG = 7  # Nats from all persons. With fewer, the prior may decide.
 _ORDINARY, _ORDINARY_WIDTH = 6.0, 6.0  # In octaves, for the prior where nothing hints at a size.
@@ -68,7 +70,7 @@ class ContributionBound(TableMechanism):
         norms = pool.norms(self.measure.terms(context), norm_of(context)).keep(SMALLEST, math.inf)
         within = norms.clip(0, self.measure.limit(context)).ranks(points)[1]
         places = np.rint(_STEPS * np.log2(points)).astype(np.int64)
-        slope = math.ceil(_slope(epsilon, context) * _WHOLE / _STEPS)
+        slope = math.ceil(self._slope(epsilon, context) * _WHOLE / _STEPS)
         counts = np.append(0, within)
         moments = np.append(0, (np.diff(counts) * places).cumsum())
         first = places.searchsorted(places - _WHOLE // slope)
@@ -79,7 +81,7 @@ class ContributionBound(TableMechanism):
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Give the candidate."""
         count = givers(context)
-        near = count * _slope(epsilon, context) * (count * epsilon >= _STRONG)
+        near = count * self._slope(epsilon, context) * (count * epsilon >= _STRONG)
         return {self.measure.cap: float(self._candidates(context)[0][draw]), NEAR_THE_CAP: near}
 
     def _candidates(self, context: Context) -> tuple[Floats, Floats]:
@@ -104,8 +106,8 @@ class ContributionBound(TableMechanism):
             size = SCALE.of(context) or (size / 256 if is_tied(context) else size)
         return (math.log2(size) + 2, _HINTED_WIDTH) if size else (_ORDINARY, _ORDINARY_WIDTH)
 
-
-def _slope(epsilon: Fraction, context: Context) -> float:
-    """Give the loss for an octave. As a part of all persons, that many end up near the bound."""
-    noise = _A_GROUP * context.layout.groups / float(context.remaining)
-    return min(max(_PUSH / float(epsilon), noise) / givers(context), _MOST_SLOPE)
+    def _slope(self, epsilon: Fraction, context: Context) -> float:
+        """Give the loss for an octave. About that part of all persons end up near the bound."""
+        noise = _A_GROUP * context.layout.groups / float(context.remaining)
+        is_centred = self.measure.kind == "residuals" and any(centres_of(context))
+        return min(max(_PUSH / float(epsilon), noise) / givers(context), _MOST_SLOPE[is_centred])

@@ -35,7 +35,7 @@ MIDDLE = 70, 0.003, 0.07
 OWN_COUNT = 0.26, 0.46  # Of what is left: where it only divides, and where it is released too.
 
 # Persons times the statistic's epsilon. With fewer, a stage costs more than it saves.
-CENTRE_FROM = 40
+CENTRE_FROM = 65
 CHECKS_FROM = 300
 MIDDLE_FROM = 700
 CHECKED_CENTRE_FROM = 1500, 400  # In epsilon, and in zCDP.
