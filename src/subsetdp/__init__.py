@@ -27,6 +27,7 @@ from subsetdp._query.estimators import (
 )
 from subsetdp._query.query import Query
 from subsetdp._run.pipeline import Pipeline, compose
+from subsetdp._sql.database.declaration import Database
 from subsetdp._sql.release import sql
 from subsetdp._vector.mean import VectorRelease, vector_mean
 
@@ -34,6 +35,7 @@ __all__ = [
     "Accountant",
     "Budget",
     "BudgetExceededError",
+    "Database",
     "Distribution",
     "Ledger",
     "LedgerError",

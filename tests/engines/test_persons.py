@@ -168,7 +168,7 @@ def test_a_cells_sum_is_exact_in_any_order(opener, save, set_whole):
 
 
 def test_a_query_that_runs_out_of_memory_is_given_more(save, monkeypatch):
-    monkeypatch.setattr("subsetdp.files.scan._MEMORY", ("1MB", "500MB"))
+    monkeypatch.setattr("subsetdp.files.sql._MEMORY", ("1MB", "500MB"))
     table = {"x": np.arange(300_000.0), "person": list(map(str, np.arange(300_000) // 2))}
     options = {"by": None, "unit": "person"}
     assert check(DuckDBEngine(), save, table, options, lambda p: p.values().count()) == 150_000

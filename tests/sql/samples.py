@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from subsetdp._data.frames import encode
-from subsetdp._sql.plan import plan_query
+from subsetdp._sql.asking import ask, plan_all
 from subsetdp._sql.readers.binding import Bound, reader_of
 from subsetdp.files import ReadOptions, Table
 
@@ -197,7 +197,8 @@ def as_columns(rows):
 
 def derived(data, query, **options):
     """Give a query's plan, and the columns of the table that it is released from."""
-    plan = plan_query(query, epsilon=1, delta=1e-6, unit=None, keys=None)
+    with ask(query, data, None, None) as asked:
+        [plan] = plan_all(asked, epsilon=1, delta=1e-6).plans
     with reader_of(data, ReadOptions(**options)) as reader:
         return plan, as_columns(Bound(plan.projection, reader, plan.statement.aliases).derive())
 

@@ -40,7 +40,10 @@ class _GroupReader(FrameReader):
 
 
 class Groups:
-    """A table with each group's keys and aggregates. It holds released values only."""
+    """A table with each group's keys and aggregates. It holds released values only.
+
+    A number that is not among `values` is NULL.
+    """
 
     def __init__(
         self,
@@ -50,8 +53,10 @@ class Groups:
         options: ReadOptions,
     ) -> None:
         self._afterwards = afterwards
-        self._columns = {
-            name: values[node] if node in values else [label_of(key[node.detail]) for key in keys]
+        self._columns: dict[str, Any] = {
+            name: [label_of(key[node.detail]) for key in keys]
+            if node.op == "key"
+            else values.get(node, np.full(len(keys), np.nan))
             for node, name in afterwards.inputs.items()
         }
         self._options = attrs.evolve(options, na=(), drop_invalid=True)
@@ -66,9 +71,9 @@ class Groups:
             return Node("value", detail=self._afterwards.inputs[node])
         return self._bound.projection.columns[self._afterwards.names[node]].node
 
-    def having(self) -> Floats:
-        """Give 1 for each group that meets the condition."""
-        return np.asarray(self.evaluate(self._bound.projection.columns["having"].node))
+    def passing(self, clause: str) -> Floats:
+        """Give 1 for each group that meets the condition of "having" or of "qualify"."""
+        return np.asarray(self.evaluate(self._bound.projection.columns[clause].node))
 
     def ranks(self, node: Node) -> list[Any]:
         """Give what each group is sorted by, with None for NULL."""

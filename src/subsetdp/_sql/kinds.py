@@ -6,19 +6,20 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 
 from subsetdp._data.kinds import Kind
-from subsetdp._sql.tree import Node
+from subsetdp._sql.tree import NOISY, Node
 
 _N, _S, _B, _T, _C = Kind
 COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
-EXTREMES = ("greatest", "least")
-CHOICES = ("case", "coalesce", *EXTREMES)
+EXTREMES = ("greatest", "least", "extreme")
+CHOICES = ("case", "coalesce", "passed", *EXTREMES)
+"""They return one of their operands. `compiler.relations.Step` explains "passed" and "extreme"."""
 SUMS = ("add", "subtract")
 CASTS = ("cast", "try_cast")
 ARITHMETIC = (*SUMS, "multiply", "divide", "mod", "power", "exp", "ln", "log10", "log2", "sqrt")
 EXACT = ("negate", "abs", "sign", "floor", "ceil", "trunc", "round")
 
 SIGNATURES: dict[str, tuple[Kind, ...]] = {
-    **dict.fromkeys((*ARITHMETIC, *EXACT, "count"), (_N, _N)),
+    **dict.fromkeys((*ARITHMETIC, *EXACT, "count", "total"), (_N, _N)),
     **dict.fromkeys(("and", "or", "not"), (_B, _B)),
     **dict.fromkeys(("lower", "upper", "trim", "ltrim", "rtrim", "replace"), (_S, _S)),
     **dict.fromkeys(("join", "separated", "unzoned", "unpadded", "answer", "known"), (_S, _S)),
@@ -38,9 +39,10 @@ SIGNATURES: dict[str, tuple[Kind, ...]] = {
 """What each operation gives, and what it takes. The last type stands for any further operands."""
 
 _FIXED = {
-    **dict.fromkeys(("number", "value", "lenient value", "aggregate", "boundaries"), _N),
+    **dict.fromkeys(("number", "value", "lenient value", "boundaries"), _N),
+    **dict.fromkeys((*NOISY, "grouping", "tally"), _N),
     **dict.fromkeys(("text", "label"), _S),
-    **dict.fromkeys(("truth", *COMPARISONS, "in", "missing"), _B),
+    **dict.fromkeys(("truth", *COMPARISONS, "in", "missing", "exists"), _B),
     **dict.fromkeys(("moment", "time", "lenient time"), _T),
     "clock": _C,
 }

@@ -1,30 +1,53 @@
-"""Check a query and its arguments without data, and say what it asks of a `Query`."""
+"""Check a query and its arguments without data, and say what it asks of each `Query`."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import attrs
 
-from subsetdp._arguments import Number, positive
 from subsetdp._budget.amounts import Budget
 from subsetdp._data.kinds import Kind
-from subsetdp._data.labels import split_label
+from subsetdp._data.labels import join_labels, label_of, split_label
 from subsetdp._query.query import Query
-from subsetdp._run.source import Source, as_keys
+from subsetdp._run.portions import portion
+from subsetdp._run.source import Source
 from subsetdp._sql.kinds import kind_of
 from subsetdp._sql.outputs import Afterwards, plan_afterwards
 from subsetdp._sql.parsing.aggregates import Aggregate
-from subsetdp._sql.parsing.statement import Statement, read_statement
+from subsetdp._sql.parsing.statement import Statement
+from subsetdp._sql.question import Question
 from subsetdp._sql.rows.columns import Schema
 from subsetdp._sql.rows.projection import Derived, Projection
-from subsetdp._sql.tree import NULL, Node, call, refusal
+from subsetdp._sql.tree import NOISY, Node, refusal
 
 _SIZE_WEIGHT = Fraction(1, 100)
 """For a count that only turns n into n - 1. It matters where noise is small, and is exact there."""
+
+
+@attrs.frozen(kw_only=True)
+class Level:
+    """One grouping of the rows. Only ROLLUP and its like have several.
+
+    Attributes:
+        places: The positions of its keys among the statement's.
+        by: Their columns.
+        keys: Its groups, if they are public.
+        query: Its release, apart from counts of distinct values. With no other aggregate, this
+            counts persons, or is None if there are no groups to choose either.
+        distinct: The column and the cost of each count of distinct values, by its name.
+        cost: Of all of it.
+    """
+
+    places: tuple[int, ...]
+    by: Sequence[str]
+    keys: tuple[Any, ...] | None
+    query: Query | None
+    distinct: Mapping[str, tuple[str, Budget]]
+    cost: Budget
 
 
 @attrs.frozen(kw_only=True)
@@ -32,20 +55,31 @@ class SqlPlan:
     """A checked query.
 
     Attributes:
-        statement: What was asked.
+        question: What was asked.
         projection: The table to release from.
-        query: The one release of that table. With no aggregate, it counts persons.
-        names: The name in `query` of each aggregate.
+        person: Its column of persons, if any.
+        levels: The releases of that table.
+        names: The name in those of each aggregate.
         sizes: For each aggregate, the name of the count of its values, if that is released.
-        afterwards: What is computed from the release.
+        afterwards: What is computed from the releases.
+        keys: The groups, if they are public.
+        cost: Of all the levels.
     """
 
-    statement: Statement
+    question: Question
     projection: Projection
-    query: Query
+    person: str | None
+    levels: Sequence[Level]
     names: Mapping[Node, str]
     sizes: Mapping[Node, str]
     afterwards: Afterwards
+    keys: tuple[Any, ...] | None
+    cost: Budget
+
+    @property
+    def statement(self) -> Statement:
+        """The question's."""
+        return self.question.statement
 
 
 class _Names(dict[Any, str]):
@@ -61,19 +95,11 @@ class _Names(dict[Any, str]):
         return self[thing]
 
 
-def plan_query(
-    text: str,
-    *,
-    epsilon: Number | None,
-    rho: Number | None = None,
-    delta: Number | None,
-    unit: str | None,
-    keys: Iterable[Any] | None,
-) -> SqlPlan:
+def plan_question(question: Question, cost: Budget, keys: tuple[Any, ...] | None) -> SqlPlan:
     """Refuse all that can be refused without the data."""
-    statement, keys = read_statement(text), as_keys(keys)
-    _check_arguments(statement, delta, unit, keys)
-    projection, by, asked = _projection(statement, unit, keys)
+    statement = question.statement
+    _check(question, cost, keys)
+    projection, by, asked = _projection(question, keys)
     projection.typed(Schema())[0].translated()
     kinds = projection.kinds()
     afterwards = plan_afterwards(statement, [kinds[name] for name in by])
@@ -88,59 +114,102 @@ def plan_query(
     for node, count in counts.items():
         if node.detail.sample:
             weights.setdefault(names.add(count, f"count {count[1]}"), _SIZE_WEIGHT)
-    statistics = {
-        name: wanted.statistic() if column is None else (wanted.statistic(), column)
-        for (wanted, column), name in names.items()
-    }
     person = next(
         (name for name, part in projection.columns.items() if part.role == "person"), None
     )
-    query = Query(
-        statistics or {"persons": "persons"},
-        by=by[0] if len(by) == 1 else by or None,
-        keys=keys,
-        delta=delta if by else None,
-        unit=person,
-        max_rows=None if unit is None else "auto",
-        weights=weights if _SIZE_WEIGHT in weights.values() else None,
-        epsilon=epsilon,
-        rho=rho,
-    )
     return SqlPlan(
-        statement=statement,
+        question=question,
         projection=projection,
-        query=query,
+        person=person,
+        levels=[
+            _level(places, [by[at] for at in places], keys, share, names, weights, person)
+            for places, share in _shares(statement, cost)
+        ],
         names={node: names[pair] for node, pair in asked.items()},
         sizes={node: names[count] for node, count in counts.items() if count in names},
         afterwards=afterwards,
+        keys=keys,
+        cost=cost,
     )
 
 
-def _check_arguments(
-    statement: Statement, delta: Number | None, unit: str | None, keys: Iterable[Any] | None
-) -> None:
-    if not isinstance(unit, str | None):
-        raise TypeError(f"unit must be one column's name, not {type(unit).__name__}.")
-    if delta is not None:
-        Budget(0, positive(delta, "delta"))
-    if not (statement.keys or statement.aggregates):
+def _check(question: Question, cost: Budget, keys: tuple[Any, ...] | None) -> None:
+    statement = question.statement
+    if not (question.reads_rows or (question.first and not question.has_rows)):
         raise refusal("A query with no aggregate and no GROUP BY", "Add one, such as COUNT(*).")
     if keys is not None and not statement.keys:
         raise ValueError("Groups are listed, but the query has no GROUP BY. Add one.")
-    if statement.keys and keys is None and delta is None:
+    if statement.keys and keys is None and not cost.delta:
         raise ValueError(
             "Which groups exist is private, so GROUP BY needs either keys (a list that is known "
             "without the data) or delta (such as 1e-6, to choose them privately)."
         )
-    if Node("column", detail=unit) in statement.keys:
-        raise refusal(f"GROUP BY the unit {unit!r}", "Each group would be one person.")
+
+
+def _shares(statement: Statement, cost: Budget) -> Iterator[tuple[tuple[int, ...], Budget]]:
+    """Divide the budget among the levels. Finer groups are smaller, so they get more of it."""
+    levels = statement.levels if statement.keys or statement.nodes("aggregate") else ()
+    weights, grouped = sum(1 + len(places) for places in levels), sum(map(bool, levels))
+    for places in levels:
+        delta = cost.delta / grouped if places else Fraction(0)
+        yield places, portion(cost, Fraction(1 + len(places), weights), delta)
+
+
+def _level(
+    places: tuple[int, ...],
+    by: Sequence[str],
+    keys: tuple[Any, ...] | None,
+    cost: Budget,
+    names: Mapping[tuple[Aggregate, str | None], str],
+    weights: Mapping[str, Fraction],
+    person: str | None,
+) -> Level:
+    keys = _keys_of(keys, places)
+    distinct = {name: str(column) for (a, column), name in names.items() if a.name == "distinct"}
+    statistics = {
+        name: wanted.statistic() if column is None else (wanted.statistic(), column)
+        for (wanted, column), name in names.items()
+        if name not in distinct
+    }
+    chooses = bool(by) and keys is None
+    others = len(statistics) + chooses if distinct else 1
+    each = Fraction(1, others + len(distinct))
+    own = portion(cost, others * each, cost.delta)
+    query = None
+    if others:
+        query = Query(
+            statistics or {"persons": "persons"},
+            by=by[0] if len(by) == 1 else by or None,
+            keys=keys,
+            delta=own.delta or None,
+            unit=person,
+            max_rows=None if person is None else "auto",
+            weights={n: weights[n] for n in statistics}
+            if _SIZE_WEIGHT in weights.values()
+            else None,
+            epsilon=own.epsilon or None,
+            rho=own.rho or None,
+        )
+    costs = {name: (column, portion(cost, each)) for name, column in distinct.items()}
+    return Level(places=places, by=by, keys=keys, query=query, distinct=costs, cost=cost)
+
+
+def _keys_of(keys: tuple[Any, ...] | None, places: tuple[int, ...]) -> tuple[Any, ...] | None:
+    """Give the listed groups of one level."""
+    if keys is None or not places:
+        return None
+    if not isinstance(keys[0], tuple | list) or len(keys[0]) == len(places):
+        return keys
+    parts = [tuple(key[at] for at in places) for key in keys]
+    distinct = {join_labels([*map(label_of, part)]): part for part in parts}.values()
+    return tuple(part if places[1:] else part[0] for part in distinct)
 
 
 def _projection(
-    statement: Statement, unit: str | None, keys: tuple[Any, ...] | None
+    question: Question, keys: tuple[Any, ...] | None
 ) -> tuple[Projection, list[str], dict[Node, tuple[Aggregate, str | None]]]:
     """Give the table, the names of its keys, and each aggregate's statistic and column."""
-    columns = _Names()
+    statement, unit, columns = question.statement, question.unit, _Names()
     if unit is not None:
         columns.add(Derived("person", Node("person", detail=unit)), unit)
     lists = _listed(keys, len(statement.keys))
@@ -148,16 +217,16 @@ def _projection(
         columns.add(Derived("key", key, listed), name)
         for key, listed, name in zip(statement.keys, lists, statement.key_names, strict=True)
     ]
-    numbers = {node.args[0] for node in statement.aggregates if not node.detail.counts}
+    aggregates = statement.nodes("aggregate")
+    numbers = {node.args[0] for node in aggregates if not node.detail.counts}
     asked = {}
-    for node in statement.aggregates:
-        part = _value(node, unit, numbers)
+    for node in aggregates:
+        wanted, part = _value(node, question, numbers)
         wish = part.node.detail if part and part.node.op == "column" else "expression"
-        column = None if part is None else columns.add(part, wish)
-        asked[node] = attrs.evolve(node.detail, sample=False), column
+        asked[node] = wanted, None if part is None else columns.add(part, wish)
     where = None if statement.where is None else Derived("condition", statement.where)
     derived = {name: part for part, name in columns.items()}
-    return Projection(derived, where, _later(statement)), by, asked
+    return Projection(derived, where, _later(statement)).replaced(question.meanings.get), by, asked
 
 
 def _listed(keys: tuple[Any, ...] | None, count: int) -> list[tuple[str, ...] | None]:
@@ -173,35 +242,28 @@ def _later(statement: Statement) -> list[Derived]:
     """Give the expressions about groups that compute with keys, in terms of the keys' columns."""
 
     def of_rows(node: Node) -> Node | None:
-        if node.op == "aggregate":
+        if node.op in (*NOISY, "grouping"):
             return Node("number", detail=0.0)
         return statement.keys[node.detail] if node.op == "key" else None
 
+    tests = (statement.having, statement.qualify)
+    operands = [arg for window in statement.nodes("window") for arg in window.args]
     return [
-        Derived("condition" if tree is statement.having else "key", tree.replaced(of_rows))
-        for tree in statement.afterwards
+        Derived("condition" if tree in tests else "key", tree.replaced(of_rows))
+        for tree in (*statement.afterwards, *operands)
         if tree.op != "key" and any(node.op == "key" for node in tree.walk())
     ]
 
 
-def _value(node: Node, unit: str | None, numbers: set[Node]) -> Derived | None:
-    """Give the number that each row brings to an aggregate, or None if every row counts."""
+def _value(node: Node, question: Question, numbers: set[Node]) -> tuple[Aggregate, Derived | None]:
+    """Give the statistic, and what each row brings to it. That is None if every row counts."""
+    wanted = attrs.evolve(node.detail, sample=False)
     counted = node.args[0] if node.args else None
-    if counted and node.detail.name == "persons":
-        counted = _persons(counted, unit)
-    if counted is None or (node.detail.counts and counted.op in ("number", "text", "truth")):
-        return None
+    if counted and wanted.name == "distinct":
+        if (of_persons := question.counted_persons(counted)) is None:
+            return wanted, Derived("key", counted)
+        wanted, counted = Aggregate("persons"), of_persons
+    if counted is None or (wanted.counts and counted.op in ("number", "text", "truth")):
+        return wanted, None
     is_number = counted in numbers or kind_of(counted) is Kind.NUMBER
-    return Derived("value" if is_number else "presence", counted)
-
-
-def _persons(counted: Node, unit: str | None) -> Node | None:
-    """Read COUNT(DISTINCT unit), perhaps under a condition, as the rows that count."""
-    if counted.op == "case" and len(counted.args) == 3 and counted.args[2] == NULL:
-        return call("case", counted.args[0], _persons(counted.args[1], unit) or 1, NULL)
-    if counted.op != "column" or unit is None or counted.detail.lower() != unit.lower():
-        raise refusal(
-            "COUNT(DISTINCT ...) of anything but the unit",
-            "To count persons, name their column as the unit. Otherwise GROUP BY it.",
-        )
-    return None
+    return wanted, Derived("value" if is_number else "presence", counted)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from subsetdp._arguments import Number
 from subsetdp._budget.accountant import Accountant
+from subsetdp._data.frames import as_frame
 from subsetdp._query.aggregate import result_frame
+from subsetdp._sql.database.declaration import Database
 from subsetdp.files import ReadOptions
 
 
@@ -27,15 +29,18 @@ def sql(
 ) -> Any:
     """Answer one SELECT of aggregates for one charge, as a frame like that of `aggregate`.
 
-    Privacy: that of `Query`. Before it, each row is rewritten by expressions that see no other row
-    and cannot fail. After it, only noisy values are used. All else is refused before the charge.
+    Privacy: that of `Query`. Before it, each person's rows are rewritten by steps that see no one
+    else's and cannot fail. After it, only noisy values are used. All else is refused before the
+    charge.
 
     Args:
-        query: The SQL. Whatever plain name follows FROM stands for `data`.
-        data: A frame, a dict of columns, a file's path, a DuckDB relation or a Spark DataFrame.
+        query: The SQL.
+        data: A `Database`. Or one table, for which any plain name after FROM stands: a frame, a
+            dict of columns, a file's path, a DuckDB relation or a Spark DataFrame.
         epsilon: The total privacy loss.
         rho: The same in zCDP, in place of `epsilon`.
-        unit: The column that says whose row it is. All of a person's rows count.
+        unit: The column that says whose row it is. All of a person's rows count. A `Database`
+            has its own.
         delta: Choose the groups privately, at this added cost. Without GROUP BY it is not spent.
         keys: The groups, if they are known without the data; tuples for several keys.
         accountant: As for `estimate`.
@@ -44,8 +49,11 @@ def sql(
         options: Answers to what the data leaves ambiguous, such as `ReadOptions(day_first=True)`.
     """
     from subsetdp._sql.answer import answer  # sqlglot is slow to import.
-    from subsetdp._sql.plan import plan_query
+    from subsetdp._sql.asking import ask, plan_all
 
-    plan = plan_query(query, epsilon=epsilon, rho=rho, delta=delta, unit=unit, keys=keys)
-    found = answer(plan, data, accountant=accountant, seed=seed, engine=engine, options=options)
+    with ask(query, data, unit, options) as asked:
+        planned = plan_all(asked, epsilon=epsilon, rho=rho, delta=delta, keys=keys)
+        found = answer(asked, planned, accountant=accountant, seed=seed, engine=engine)
+    if isinstance(data, Database) and isinstance(data.source, Mapping):
+        data = next((table for table in data.source.values() if as_frame(table) is not None), data)
     return result_frame(data, found.columns(data))

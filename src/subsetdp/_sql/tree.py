@@ -59,6 +59,14 @@ class Node:
             yield node
             waiting += reversed(node.args)
 
+    def outermost(self, *ops: str) -> Iterator[Node]:
+        """Yield the nodes of these kinds that are inside no other such node."""
+        if self.op in ops:
+            yield self
+        else:
+            for arg in self.args:
+                yield from arg.outermost(*ops)
+
     def replaced(self, change: Callable[[Node], Node | None]) -> Node:
         """Put something else in place of each outermost node for which `change` gives it."""
         if (new := change(self)) is not None:
@@ -80,3 +88,5 @@ def constant(value: float | str) -> Node:
 
 
 NULL = Node("null")
+NOISY = ("aggregate", "released", "window")
+"""The nodes with noise in them. One that is "released" stands for a subquery's one value."""

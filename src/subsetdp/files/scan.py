@@ -22,8 +22,9 @@ from subsetdp._data.memory import in_memory
 from subsetdp._data.persons import Persons
 from subsetdp._data.sampling import PRIME, WHOLE, Sampler
 from subsetdp.files.scratch import private_folder
-from subsetdp.files.sql import identifier, literal
+from subsetdp.files.sql import guarded, identifier, literal, within_memory
 from subsetdp.files.table import Table, unspelt
+from subsetdp.files.typed.fields import SMALL_INTEGERS
 from subsetdp.files.typed.tables import scan
 
 if TYPE_CHECKING:
@@ -32,8 +33,6 @@ if TYPE_CHECKING:
 _WHOLE_TABLE = 45_000_000  # Numbers that are fetched at once. A larger table goes through files.
 _PART = 6_000_000  # Numbers in each of those.
 _PAGE = 2**16  # Labels that are fetched at once.
-_MEMORY = ("500MB", "2GB", "8GB", "32GB")  # Tried in turn, so that no one's rows fail a query.
-_SMALL_INTEGERS = {"tinyint", "smallint", "integer", "bigint", "utinyint", "usmallint", "uinteger"}
 _NAMES = itertools.count()
 
 
@@ -52,7 +51,7 @@ def group_locally(data: Any, groupings: Sequence[Grouping]) -> Iterator[Sequence
         yield in_memory(data, groupings, shelf.Shelf(shelf.ROOM))
         return
     with contextlib.closing(_Scan(data, groupings)) as rows:
-        with contextlib.ExitStack() as files, _guarded():
+        with contextlib.ExitStack() as files, guarded():
             parts = rows.parts(lambda: files.enter_context(private_folder()))
             sampler = Sampler(groupings[0].salt)
             tables = arranged(parts, groupings, rows.labels, sampler, shelf.Shelf(shelf.ROOM))
@@ -68,6 +67,7 @@ class _Scan:
         )
         self._columns = list(dict.fromkeys(g.column for g in groupings if g.column is not None))
         self._keys, self._ids = (f"{name}{next(_NAMES)}" for name in ("keys", "ids"))
+        self._run = functools.partial(within_memory, table.connection)
         self.labels: Sequence[Label] = ()
 
     def parts(self, new_folder: Callable[[], Path]) -> list[Callable[[], Part]]:
@@ -135,7 +135,7 @@ class _Scan:
     def _coded_persons(self, unit: str) -> tuple[str, str]:
         """Give SQL for a code that is the person's number in the sampler, modulo its prime."""
         stored, table = identifier(unit), self._ids
-        if unit in self._stored.fields and self._stored.fields[unit][0].kind in _SMALL_INTEGERS:
+        if unit in self._stored.fields and self._stored.fields[unit][0].kind in SMALL_INTEGERS:
             return f"d.{stored}::BIGINT", f"WHERE d.{stored} IS NOT NULL"
         distinct = f"SELECT DISTINCT {stored} FROM ({self._stored.sql})"
         spelt = f"SELECT {stored} AS id, {self._stored.spelt(unit)} AS label FROM ({distinct})"
@@ -148,18 +148,6 @@ class _Scan:
             f"+ ({number} % {PRIME} + {PRIME}) % {PRIME} AS code FROM ({spelt}) WHERE label <> ''"
         )
         return f"{table}.code", f"JOIN {table} ON d.{stored} = {table}.id"
-
-    def _run(self, query: str, parameters: Sequence[str] = (), fetch: str = "fetchall") -> Any:
-        import duckdb
-
-        for limit in _MEMORY:
-            try:
-                self._connection.execute(f"SET memory_limit = '{limit}'")
-                return getattr(self._connection.execute(query, parameters), fetch)()
-            except duckdb.OutOfMemoryException:
-                if limit == _MEMORY[-1]:
-                    raise
-        return None
 
     def _read(self, folder: Path) -> Part:
         files = list(folder.iterdir())
@@ -196,21 +184,8 @@ class _Labels(Sequence[Label]):
         @functools.lru_cache(16)
         def page(number: int) -> list[Label]:
             codes = f"code >= {number * _PAGE} AND code < {(number + 1) * _PAGE}"
-            with _guarded():
+            with guarded():
                 query = f"SELECT DISTINCT code, label FROM {table} WHERE {codes} ORDER BY code"
                 return [label or None for _, label in connection.execute(query).fetchall()]
 
         return page
-
-
-@contextlib.contextmanager
-def _guarded() -> Iterator[None]:
-    import duckdb
-
-    try:
-        yield
-    except duckdb.Error as error:
-        raise RuntimeError(
-            f"DuckDB failed with {type(error).__name__}; its message is withheld, as it may show "
-            "rows. Check that the data is not damaged, and that TMPDIR has room for a copy of it."
-        ) from None

@@ -1,11 +1,15 @@
 """Connect to DuckDB, and keep users' text as text in its SQL."""
 
+import contextlib
 import glob
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
+
+_MEMORY = ("500MB", "2GB", "8GB", "32GB")  # Tried in turn, so that no one's rows fail a query.
 
 
 def connect(scratch: Path | None) -> "DuckDBPyConnection":
@@ -26,6 +30,39 @@ def connect(scratch: Path | None) -> "DuckDBPyConnection":
     if scratch is not None:  # Or casts of a file's times would follow the machine's zone.
         connection.execute("SET TimeZone = 'UTC'")
     return connection
+
+
+def within_memory(
+    connection: "DuckDBPyConnection",
+    query: str,
+    parameters: Sequence[str] = (),
+    fetch: str = "fetchall",
+) -> Any:
+    """Run a query in as little memory as will do."""
+    import duckdb
+
+    for limit in _MEMORY:
+        try:
+            connection.execute(f"SET memory_limit = '{limit}'")
+            return getattr(connection.execute(query, parameters), fetch)()
+        except duckdb.OutOfMemoryException:
+            if limit == _MEMORY[-1]:
+                raise
+    return None
+
+
+@contextlib.contextmanager
+def guarded() -> Iterator[None]:
+    """Keep DuckDB's messages back, as they may quote a row."""
+    import duckdb
+
+    try:
+        yield
+    except duckdb.Error as error:
+        raise RuntimeError(
+            f"DuckDB failed with {type(error).__name__}; its message is withheld, as it may show "
+            "rows. Check that the data is not damaged, and that TMPDIR has room for a copy of it."
+        ) from None
 
 
 def identifier(name: str) -> str:

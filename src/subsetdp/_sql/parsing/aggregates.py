@@ -22,7 +22,7 @@ _NAMES = {
     "avg": "mean",
     "var_pop": "variance",
     "stddev_pop": "std",
-    "count distinct": "persons",
+    "count distinct": "distinct",
     "count_if": "count",
     "countif": "count",
     **_SAMPLE,
@@ -36,7 +36,7 @@ class Aggregate:
     """What to release of a column.
 
     Attributes:
-        name: A registered name, or "persons".
+        name: A registered name, or "distinct". That becomes "persons" if it is of the unit.
         parameters: Its keywords and their values.
         sample: Whether it is a spread that divides by n - 1.
     """
@@ -48,7 +48,7 @@ class Aggregate:
     @property
     def counts(self) -> bool:
         """Whether it asks only if a value is there."""
-        return self.name in ("count", "persons")
+        return self.name in ("count", "distinct", "persons")
 
     def statistic(self) -> Statistic | Property | str:
         """Give it as a `Query` takes it."""

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 from sqlglot import exp
 
@@ -13,7 +13,11 @@ from subsetdp._sql.parsing.functions import function
 from subsetdp._sql.parsing.operators import negated, operator
 from subsetdp._sql.parsing.texts import joined, like
 from subsetdp._sql.parsing.tokens import MARK, shown
+from subsetdp._sql.parsing.windows import name_of, read_window
 from subsetdp._sql.tree import NULL, Node, call, constant, refusal
+
+Names: TypeAlias = Callable[[Any], Node | None]
+"""Gives the meaning of a column or a subquery in one place of a query, and else None."""
 
 _OPERATORS: dict[type, str] = {
     exp.Add: "add",
@@ -54,33 +58,34 @@ _ADVICE: dict[type, tuple[str, str]] = {
     exp.Interval: ("This INTERVAL", "Write it as in INTERVAL 3 DAY or INTERVAL (n) MONTH."),
     exp.Var: ("ORDER BY ALL", "List the columns to sort by."),
     exp.Placeholder: ("A parameter", "Write its value in the query."),
-    exp.Distinct: ("DISTINCT inside a function", "Only COUNT(DISTINCT unit) can be released."),
+    exp.Distinct: ("DISTINCT inside a function", "Only COUNT(DISTINCT x) takes it."),
+    **dict.fromkeys((exp.Any, exp.All), ("ANY or ALL", "Use IN, EXISTS, or MIN or MAX.")),
 }
 
 
-def read(tree: Any, tables: set[str]) -> Node:
-    """Copy an expression. `tables` are the names that may stand before a column's."""
+def read(tree: Any, names: Names) -> Node:
+    """Copy an expression. `names` is asked first about each part of it."""
+    if (known := names(tree)) is not None:
+        return known
 
     def each(*trees: Any) -> list[Node]:
-        return [read(item, tables) for item in trees]
+        return [read(item, names) for item in trees]
 
     def compared(*trees: Any) -> list[Node]:
-        return [_long_id(item) or read(item, tables) for item in trees]
+        return [_long_id(item) or read(item, names) for item in trees]
 
     if tree.args.get("negate"):
         tree = tree.copy()
         tree.set("negate", None)
-        return call("not", read(tree, tables))
+        return call("not", read(tree, names))
     _check_brackets(tree)
     if op := _OPERATORS.get(type(tree)):
         sides = compared if op in ("=", "<>") else each
         return operator(op, *sides(tree.this, tree.expression))
     match tree:
         case exp.Paren():
-            return read(tree.this, tables)
+            return read(tree.this, names)
         case exp.Column() if isinstance(tree.this, exp.Identifier):
-            if tree.table and tree.table.lower() not in tables:
-                raise refusal(f"The name {shown(tree)}", 'If it is one column, "quote" all of it.')
             return Node("column", detail=tree.name)
         case exp.Literal():
             return constant(tree.this if tree.is_string else _number(tree.this))
@@ -89,7 +94,7 @@ def read(tree: Any, tables: set[str]) -> Node:
         case exp.Null():
             return NULL
         case exp.Neg():
-            return negated(read(tree.this, tables))
+            return negated(read(tree.this, names))
         case exp.DPipe():
             return joined(*each(tree.this, tree.expression))
         case exp.IntDiv():
@@ -114,11 +119,11 @@ def read(tree: Any, tables: set[str]) -> Node:
         case exp.In() if tree.expressions:
             return call("in", *compared(tree.this, *tree.expressions))
         case exp.Like() | exp.ILike() | exp.Escape():
-            return _like(tree, tables)
+            return _like(tree, names)
         case exp.Case():
-            return _case(tree, tables)
+            return _case(tree, names)
         case exp.Cast() if not any(tree.args.get(key) for key in ("format", "default")):
-            return _cast(read(tree.this, tables), tree)
+            return _cast(read(tree.this, names), tree)
         case exp.CurrentDate() | exp.CurrentTimestamp() if not tree.this:
             return function("today" if isinstance(tree, exp.CurrentDate) else "now", [])
         case exp.StrPosition() if not tree.args.get("position"):
@@ -135,9 +140,13 @@ def read(tree: Any, tables: set[str]) -> Node:
         case exp.Filter():
             return _filtered(*each(tree.this, tree.expression.this))
         case exp.WithinGroup() if isinstance(tree.this, exp.Anonymous):
-            return _ordered_set(tree, tables)
+            return _ordered_set(tree, names)
+        case exp.Window():
+            return read_window(tree, lambda part: read(part, names))
+        case exp.Anonymous() if name_of(tree) in ("grouping", "grouping_id"):
+            return call("grouping", *each(*tree.expressions))
         case exp.Anonymous():
-            return _call(tree.name, tree.expressions, tables)
+            return _call(tree.name, tree.expressions, names)
     raise refusal(*_ADVICE.get(type(tree), (shown(tree), _FIRST)))
 
 
@@ -190,23 +199,23 @@ def _type(kind: exp.DataType) -> tuple[Any, ...]:
     )
 
 
-def _case(tree: exp.Case, tables: set[str]) -> Node:
-    subject = tree.this and read(tree.this, tables)
+def _case(tree: exp.Case, names: Names) -> Node:
+    subject = tree.this and read(tree.this, names)
     parts = []
     for branch in tree.args["ifs"]:
-        test = read(branch.this, tables)
-        parts += [call("=", subject, test) if subject else test, read(branch.args["true"], tables)]
+        test = read(branch.this, names)
+        parts += [call("=", subject, test) if subject else test, read(branch.args["true"], names)]
     default = tree.args.get("default")
-    return call("case", *parts, read(default, tables) if default else NULL)
+    return call("case", *parts, read(default, names) if default else NULL)
 
 
-def _like(tree: Any, tables: set[str]) -> Node:
+def _like(tree: Any, names: Names) -> Node:
     escape = None
     if isinstance(tree, exp.Escape):
         tree, escape = tree.this, tree.expression.name
     if not (isinstance(tree, exp.Like | exp.ILike) and tree.expression.is_string):
         raise refusal("A pattern that is not a quoted text after LIKE", "Write LIKE 'a%', say.")
-    subject, pattern = read(tree.this, tables), tree.expression.name
+    subject, pattern = read(tree.this, names), tree.expression.name
     test = like(subject, pattern, escape, any_case=isinstance(tree, exp.ILike))
     return call("not", test) if tree.args.get("negate") else test
 
@@ -218,14 +227,14 @@ def _filtered(total: Node, test: Node) -> Node:
     return call("aggregate", call("case", test, value, NULL), detail=total.detail)
 
 
-def _ordered_set(tree: exp.WithinGroup, tables: set[str]) -> Node:
+def _ordered_set(tree: exp.WithinGroup, names: Names) -> Node:
     name, (order, *more) = tree.this.name, tree.expression.expressions
     if more or order.args.get("desc") or "percentile" not in name.lower():
         raise refusal(shown(tree), "Write QUANTILE(column, level).")
-    return _call(name, [order.this, *tree.this.expressions], tables)
+    return _call(name, [order.this, *tree.this.expressions], names)
 
 
-def _call(name: str, arguments: Sequence[Any], tables: set[str]) -> Node:
+def _call(name: str, arguments: Sequence[Any], names: Names) -> Node:
     name = name.removeprefix(MARK).lower()
     if name == "count" and len(arguments) == 1:
         if isinstance(arguments[0], exp.Star) and not any(arguments[0].args.values()):
@@ -233,11 +242,11 @@ def _call(name: str, arguments: Sequence[Any], tables: set[str]) -> Node:
         elif isinstance(arguments[0], exp.Distinct):
             name, arguments = "count distinct", arguments[0].expressions
     if not is_aggregate(name):
-        return function(name, (read(argument, tables) for argument in arguments))
+        return function(name, (read(argument, names) for argument in arguments))
     plain, named = [], {}
     for argument in arguments:
         if isinstance(argument, exp.PropertyEQ | exp.Kwarg):
-            named[argument.this.name] = read(argument.expression, tables)
+            named[argument.this.name] = read(argument.expression, names)
         else:
-            plain.append(read(argument, tables))
+            plain.append(read(argument, names))
     return aggregate(name, plain, named)

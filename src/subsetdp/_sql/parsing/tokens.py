@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import re
+from typing import Any
 
 from sqlglot import exp
 from sqlglot.dialects.duckdb import DuckDB
@@ -16,16 +17,12 @@ from subsetdp._sql.tree import MOST_BRACKETS, MOST_CHARACTERS, MOST_DEPTH, refus
 MARK = "\0"
 """Put before the name of each function and date part, which sqlglot then leaves as it is."""
 
-_ONE_TABLE = "Build the one table that you need first, keeping the person's column, and pass that."
 _APART = "Run each SELECT as a query of its own."
 _NO_FILES = "Write FROM with any plain name, and pass the file or table as the data."
 _REFUSED = {
-    "WITH": ("A subquery (WITH)", _ONE_TABLE),
-    "JOIN": ("A JOIN", _ONE_TABLE),
-    "UNION": ("UNION", _APART),
-    "INTERSECT": ("INTERSECT", _APART),
-    "EXCEPT": ("EXCEPT", _APART),
-    "OVER": ("A window function (OVER)", "Use GROUP BY, and go on from the released table."),
+    "RECURSIVE": ("WITH RECURSIVE", "Write out each step as a join."),
+    "LATERAL": ("LATERAL", "Use a subquery in the SELECT list, or a window."),
+    "INTERSECT": ("INTERSECT", "Use EXISTS or IN."),
     "TABLE_SAMPLE": ("SAMPLE", "Leave it out: the noise is for all the rows."),
     "L_BRACKET": ("A list or a subscript", "Use IN (...), SUBSTR, or one quantile in each call."),
     "LR_ARROW": ("The operator <->", "Compute it as a column first."),
@@ -35,9 +32,10 @@ _REFUSED = {
 _GRAMMAR = re.compile(
     "SELECT|FROM|WHERE|HAVING|AND|OR|NOT|IN|IS|AS|BETWEEN|LIKE|ILIKE|CASE|WHEN|THEN|ELSE|DISTINCT"
     "|ALL|ANY|FILTER|GROUP|CAST|TRY_CAST|EXTRACT|SUBSTRING|LIMIT|OFFSET|ROLLUP|CUBE|FOR"
-    "|POSITION",
+    "|POSITION|EXISTS|SOME|JOIN|ON|USING|UNION|OVER|QUALIFY|MATERIALIZED|VALUES|EXCLUDE|EXCEPT",
     re.IGNORECASE,
 )
+_STARTS = (TokenType.SELECT, TokenType.WITH, TokenType.L_PAREN)
 _QUOTED = (TokenType.STRING, TokenType.IDENTIFIER)
 _AMOUNTS = (TokenType.STRING, TokenType.NUMBER, TokenType.L_PAREN)
 _BRACKETS = {TokenType.L_PAREN: 1, TokenType.R_PAREN: -1}
@@ -49,8 +47,8 @@ _TABLE_PARTS = ("this", "db", "catalog", "alias")
 _OPENING, _CLOSING = (TokenType.L_PAREN, TokenType.CASE), (TokenType.R_PAREN, TokenType.END)
 
 
-def parse(query: str) -> exp.Select:
-    """Parse one SELECT in DuckDB's dialect."""
+def parse(query: str) -> Any:
+    """Parse one query in DuckDB's dialect."""
     if not isinstance(query, str):
         raise TypeError(f"The query must be SQL text, not {type(query).__name__}. It comes first.")
     if len(query) > MOST_CHARACTERS:
@@ -85,11 +83,15 @@ def parse(query: str) -> exp.Select:
         ) from None
     except SqlglotError:
         raise ValueError("The query is not valid SQL. Close each quote and comment.") from None
-    if not isinstance(tree, exp.Select):
+    while isinstance(tree, exp.Subquery) and not any(map(tree.args.get, ("order", "limit"))):
+        tree = tree.this.pop()
+    if not isinstance(tree, exp.Select | exp.SetOperation):
         raise refusal("Anything but a plain SELECT", "Write SELECT COUNT(*) FROM data, say.")
     _check_depth(tree)
     for stand_in in reversed(list(tree.find_all(exp.Distance))):
         stand_in.replace(exp.Mod(this=stand_in.this, expression=stand_in.expression))
+    for name in tree.find_all(exp.Identifier):  # As in AS orders (id, total).
+        name.set("this", name.name.removeprefix(MARK))
     return tree
 
 
@@ -108,27 +110,18 @@ def _check_depth(tree: exp.Expr) -> None:
 def _screen(tokens: list[Token]) -> None:
     """Refuse what shows in single words, before the parser can spend time on it."""
     depth = 0
-    for position, token in enumerate(tokens):
+    for token in tokens:
         kind = token.token_type
-        if kind.name in _REFUSED and not _is_time_zone(tokens[position : position + 2]):
+        if kind.name in _REFUSED:
             raise refusal(*_REFUSED[kind.name])
         if kind is TokenType.SEMICOLON:
             raise refusal("More than one statement", _APART)
         depth = max(depth + (kind in _OPENING) - (kind in _CLOSING), 0)
         if depth > MOST_BRACKETS:
             raise too_complex()
-    if not tokens or tokens[0].token_type is not TokenType.SELECT:
+    if not tokens or tokens[0].token_type not in _STARTS:
         start = f"A statement that starts with {tokens[0].text[:20]!r}" if tokens else "No query"
         raise refusal(start, "Write one SELECT, such as SELECT COUNT(*) FROM data.")
-    for before, token in itertools.pairwise(tokens):
-        if token.token_type is TokenType.SELECT or (
-            token.token_type is TokenType.FROM and before.token_type is TokenType.L_PAREN
-        ):
-            raise refusal("A subquery", _ONE_TABLE)
-
-
-def _is_time_zone(tokens: list[Token]) -> bool:
-    return [token.text.upper() for token in tokens] == ["WITH", "TIME"]
 
 
 def _with_plain_intervals(tokens: list[Token]) -> list[Token]:
@@ -184,14 +177,8 @@ def _has_from(tokens: list[Token]) -> bool:
     return depth == 1
 
 
-def check_source(select: exp.Select, query: str) -> set[str]:
-    """Require one table after FROM, and return the names that stand for the data."""
-    source = select.args.get("from_")
-    if source is None:
-        raise refusal("A query without FROM", _NO_FILES)
-    if select.args.get("joins") or select.args.get("laterals"):
-        raise refusal("A JOIN of several tables", _ONE_TABLE)
-    table = source.this
+def check_table(table: Any, query: str) -> None:
+    """Require the plain name of a table."""
     if not isinstance(table, exp.Table) or not isinstance(table.this, exp.Identifier):
         raise refusal(f"The file or table function {shown(table)}", _NO_FILES)
     start = table.this.meta.get("start")
@@ -201,12 +188,11 @@ def check_source(select: exp.Select, query: str) -> set[str]:
     more = [key for key, value in table.args.items() if value and key not in _TABLE_PARTS]
     if more or table.alias_column_names:
         raise refusal(f"FROM {shown(table)}", _NO_FILES)
-    return {table.name.lower(), table.alias.lower()}
 
 
 def shown(tree: exp.Expr, most: int = 60) -> str:
     """Write a part of the query again, for a message or a heading."""
-    text = tree.sql(
+    text = tree.meta.get("typed") or tree.sql(
         "duckdb", normalize_functions=False, comments=False, unsupported_level=ErrorLevel.IGNORE
     )
     text = text.replace(MARK, "").strip() or tree.key.upper()

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -30,27 +30,34 @@ from subsetdp.files.table import open_files
 _HOLDS = {"value": "numbers", "time": "dates", "clock": "times of day", "label": "text"}
 
 
+def options_for(data: object, options: ReadOptions | None) -> ReadOptions:
+    """Give the caller's options or else, for an open table, those of its own that still apply."""
+    if options is None and isinstance(data, Table):
+        kept = ("decimal", "drop_invalid", "day_first", "date_format")
+        return ReadOptions(**{name: getattr(data.options, name) for name in kept})
+    return options or ReadOptions()
+
+
 @contextlib.contextmanager
 def reader_of(
     data: Any, options: ReadOptions | None, inspect: Callable[[str, Table], None] | None = None
 ) -> Iterator[Reader]:
     """Give the reader for any kind of table. `inspect` is as for `FileReader`."""
-    if isinstance(data, Table):  # Its other options have been applied.
-        kept = ("decimal", "drop_invalid", "day_first", "date_format")
-        options = options or ReadOptions(**{name: getattr(data.options, name) for name in kept})
+    options = options_for(data, options)
+    if isinstance(data, Table):
         with open_files(data.relation, options) as files:
             yield RelationReader(files, written=True)
     elif isinstance(data, str | os.PathLike) or type(data).__name__ == "DuckDBPyRelation":
-        with open_files(data, options or ReadOptions()) as files:
+        with open_files(data, options) as files:
             yield (
                 FileReader(files, inspect)
                 if files.sources
                 else RelationReader(files, written=False)
             )
     elif hasattr(engine := find_engine(data, None), "columns"):
-        yield SparkReader(engine, data, options or ReadOptions())
+        yield SparkReader(engine, data, options)
     else:
-        reader = FrameReader(data, options or ReadOptions())
+        reader = FrameReader(data, options)
         with reader.connection:
             yield reader
 
@@ -67,23 +74,8 @@ class Bound:
     ) -> None:
         self._reader = reader
         typed, meanings = _named(projection, reader, aliases).typed(reader)
-        still_open = dict.fromkeys(typed.nodes(*OPEN_LEAVES))
-        found = {leaf: shapes.by_declared_type(leaf, reader) for leaf in still_open}
-        unknown = [leaf for leaf, settled in found.items() if settled is None]
-        known = dict.fromkeys(typed.replaced(found.get).nodes(*ROLES))
-        check_declared(known, reader)
-        columns = [(leaf.detail, ROLES.get(leaf.op, Role.KEY)) for leaf in (*known, *unknown)]
-        reader.hold(list(dict.fromkeys(columns)))
-        found |= shapes.by_cells(unknown, reader) if unknown else {}
-        held = {n.detail: _HOLDS[n.op] for n in found.values() if n and n.op in _HOLDS}
-        for leaf, settled in found.items():
-            if settled and settled.op == "label" and leaf.detail in meanings.emptied:
-                found[leaf] = call("known", settled)
-        try:
-            self.projection = typed.replaced(found.get).translated()
-        except ValueError as error:
-            facts = ", ".join(f"{name!r} holds {what}" for name, what in held.items())
-            raise reader.error(f"{facts}. {error}") if facts else error from None
+        found = settle(list(typed.nodes(*OPEN_LEAVES, *ROLES)), reader, meanings.emptied)
+        self.projection = translated(typed, found, reader)
         bare = {name: part.node for name, part in self.projection.columns.items()}
         self._kept = {
             name: node
@@ -93,11 +85,7 @@ class Bound:
         computed = {n: part for n, part in self.projection.columns.items() if n not in self._kept}
         wanted = dict.fromkeys(attrs.evolve(self.projection, columns=computed).nodes(*ROLES))
         self._leaves = Leaves(wanted, reader)
-        labelled = {leaf.detail for leaf in wanted if leaf.op == "label"}
-        for name in sorted(meanings.loosened & labelled):
-            self._leaves.check_loose(name)
-        for name in sorted(meanings.emptied & labelled):
-            self._leaves.note_absent(name)
+        self._leaves.check_labels(meanings.loosened, meanings.emptied)
 
     def derive(self, *, empty: bool = False) -> object:
         """Compute the projection, as data that a `Query` takes."""
@@ -116,7 +104,36 @@ class Bound:
         return derived["x"]
 
     def _sql(self, term: Node) -> str:
-        return self._reader.dialect.write(term, self._leaves.names)
+        return self._reader.dialect.write(term, self._leaves.names.get)
+
+
+def settle(leaves: Sequence[Node], reader: Reader, emptied: Collection[str]) -> dict[Node, Node]:
+    """Give the reading of each open leaf of one table, and check the types of the others."""
+    found = {n: shapes.by_declared_type(n, reader) for n in leaves if n.op in OPEN_LEAVES}
+    unknown = [leaf for leaf, settled in found.items() if settled is None]
+    known = dict.fromkeys(n for leaf in leaves if (n := found.get(leaf) or leaf).op in ROLES)
+    check_declared(known, reader)
+    columns = [(leaf.detail, ROLES.get(leaf.op, Role.KEY)) for leaf in (*known, *unknown)]
+    reader.hold(list(dict.fromkeys(columns)))
+    found |= shapes.by_cells(unknown, reader) if unknown else {}
+    return {
+        leaf: call("known", settled)
+        if settled.op == "label" and leaf.detail in emptied
+        else settled
+        for leaf, settled in found.items()
+        if settled
+    }
+
+
+def translated(typed: Projection, found: Mapping[Node, Node], reader: Reader) -> Projection:
+    """Translate with the open leaves settled. If that fails, say what their columns hold."""
+    try:
+        return typed.replaced(found.get).translated()
+    except ValueError as error:
+        leaves = (leaf for settled in found.values() for leaf in settled.outermost(*_HOLDS))
+        held = {leaf.detail: _HOLDS[leaf.op] for leaf in leaves}
+        facts = ", ".join(f"{name!r} holds {what}" for name, what in held.items())
+        raise reader.error(f"{facts}. {error}") if facts else error from None
 
 
 def _named(

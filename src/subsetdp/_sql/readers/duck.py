@@ -59,12 +59,13 @@ class DuckRows:
         return {name: _unmasked(array) for name, array in arrays.items()}
 
 
-def registered(connection: DuckDBPyConnection, arrays: Mapping[str, Any]) -> str:
+def registered(connection: DuckDBPyConnection, arrays: Mapping[str, Any], name: str = "") -> str:
     """Give SQL that reads arrays in place. Empty text and NaN are NULL.
 
     Objects must all be text. With None among them, DuckDB would guess a type from a sample.
+    They take the place of any arrays that had this `name`.
     """
-    name = f"arrays{next(_NUMBERS)}"
+    name = name or f"arrays{next(_NUMBERS)}"
     connection.register(name, {key: np.ascontiguousarray(array) for key, array in arrays.items()})
     columns = (
         f"nullif({key}::VARCHAR, '') AS {key}" if array.dtype == object else key

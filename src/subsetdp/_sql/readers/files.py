@@ -13,6 +13,7 @@ from subsetdp._data.kinds import Kind
 from subsetdp._sql.readers.duck import DuckRows
 from subsetdp._sql.readers.reader import Computed, Reader, Rows
 from subsetdp._sql.rows.dialects import DUCKDB
+from subsetdp._sql.rows.projection import Derived
 from subsetdp.files.cells import Labels
 from subsetdp.files.contents import declared_kinds, has_types, headers, open_rows
 from subsetdp.files.names import fold
@@ -21,7 +22,27 @@ from subsetdp.files.sql import identifier
 from subsetdp.files.table import Files, Table, Unspelt, unspelt
 from subsetdp.files.typed.fields import Field, kind_named
 
-_ROLES = {"key": Role.KEY, "person": Role.UNIT}
+_LABELLED = {"key": Role.KEY, "person": Role.UNIT}
+
+
+def derived_table(
+    like: Table, query: str, parts: Mapping[str, Derived], stored: Mapping[str, Field]
+) -> Table:
+    """Give a query's rows as a table. `stored` describes the labels that it leaves unspelt."""
+    kinds = zip(parts.items(), like.connection.sql(query).types, strict=False)
+    fields = {
+        name: (stored.get(name) or Field(name, kind.id), _LABELLED[part.role])
+        for (name, part), kind in kinds
+        if part.role in _LABELLED
+    }
+    rows = Unspelt(query, fields)
+    return attrs.evolve(
+        like,
+        relation=rows.relation(like.connection, parts),
+        unspelt=rows,
+        columns={name: name for name in parts},
+        unit=next((name for name, part in parts.items() if part.role == "person"), None),
+    )
 
 
 class FileReader(Reader):
@@ -32,7 +53,7 @@ class FileReader(Reader):
     def __init__(self, files: Files, inspect: Callable[[str, Table], None] | None = None) -> None:
         self._files, self._inspect = files, inspect
         self._table: Table
-        self._as_stored: dict[tuple[str, Role], tuple[str, tuple[Field, Role]]] = {}
+        self._as_stored: dict[tuple[str, Role], tuple[str, Field]] = {}
         self._kinds: dict[str, set[Kind | None]] = {}
         self._headers = functools.cache(self._read_headers)
 
@@ -100,7 +121,7 @@ class FileReader(Reader):
                 )
         self._table, stored = table, unspelt(table)
         self._as_stored = {
-            columns[alias]: (f"stored_{alias}", how) for alias, how in stored.fields.items()
+            columns[alias]: (f"stored_{alias}", how[0]) for alias, how in stored.fields.items()
         }
         listed = [f"{stored.spelt(alias)} AS {alias}" for alias in columns]
         listed += [f"{alias} AS stored_{alias}" for alias in stored.fields]
@@ -108,6 +129,10 @@ class FileReader(Reader):
         return DuckRows(
             table.connection, query, tuple(f"stored_{alias}" for alias in stored.fields)
         )
+
+    def stored(self, name: str, role: Role) -> tuple[str, Field] | None:
+        """Give a column of a Parquet file that is read in place."""
+        return self._as_stored.get((name, role))
 
     def derive(
         self, rows: Rows, columns: Mapping[str, Computed], where: str | None, *, empty: bool
@@ -117,23 +142,12 @@ class FileReader(Reader):
         computed, fields = {}, {}
         for name, (sql, part) in columns.items():
             computed[name] = str(sql)
-            is_bare = part.role in _ROLES and part.node.op in ("label", "person")
-            if is_bare and (found := self._as_stored.get((part.node.detail, _ROLES[part.role]))):
+            is_bare = part.role in _LABELLED and part.node.op in ("label", "person")
+            if is_bare and (found := self.stored(part.node.detail, _LABELLED[part.role])):
                 computed[name], fields[name] = found
         query = attrs.evolve(rows, carried=()).select(computed, "false" if empty else where).sql
-        for (name, (_, part)), kind in zip(
-            columns.items(), rows.connection.sql(query).types, strict=False
-        ):
-            if part.role in _ROLES:
-                fields.setdefault(name, (Field(name, kind.id), _ROLES[part.role]))
-        stored = Unspelt(query, fields)
-        table = attrs.evolve(
-            self._table,
-            relation=stored.relation(rows.connection, columns),
-            unspelt=stored,
-            columns={name: name for name in columns},
-            unit=next((name for name, (_, part) in columns.items() if part.role == "person"), None),
-        )
+        parts = {name: part for name, (_, part) in columns.items()}
+        table = derived_table(self._table, query, parts, fields)
         return self._copy(table, f"derived{'-empty' * empty}.parquet") if self.copies else table
 
     def _copy(self, table: Table, name: str) -> Path:

@@ -8,7 +8,7 @@ import itertools
 import numbers
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -17,6 +17,7 @@ from subsetdp._data.frames import column_names, encode, read_columns
 from subsetdp._data.grid import Floats, Integers
 from subsetdp._data.groups import Label
 from subsetdp._data.kinds import Kind
+from subsetdp._data.labels import as_person
 from subsetdp._data.values import MISSING_TYPES, as_floats
 from subsetdp._sql.readers.duck import DuckRows, registered
 from subsetdp._sql.readers.reader import Computed, Reader, Rows
@@ -25,6 +26,9 @@ from subsetdp._sql.tree import Node
 from subsetdp.files.cells import read_numbers
 from subsetdp.files.request import FileError, ReadOptions, Request, Role
 from subsetdp.files.sql import connect
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
 
 _NO_TIME = np.iinfo(np.int64).min
 _KINDS = {**dict.fromkeys("iuf", Kind.NUMBER), "b": Kind.TRUTH, "M": Kind.TIME, "U": Kind.TEXT}
@@ -42,13 +46,15 @@ class FrameReader(Reader):
 
     dialect = DUCKDB
 
-    def __init__(self, data: object, options: ReadOptions) -> None:
+    def __init__(
+        self, data: object, options: ReadOptions, connection: DuckDBPyConnection | None = None
+    ) -> None:
         self.request, self._data = Request(columns=(), options=options), data
         self._stored: dict[str, Any] = {}
         self._length = 0
         self._encoded = functools.cache(self._encode)
         self._declared = functools.cache(lambda name: _kind(self._stored[name]))
-        self.connection = connect(None)
+        self.connection = connection or connect(None)
 
     @functools.cached_property
     def names(self) -> Sequence[object]:
@@ -126,6 +132,7 @@ class FrameReader(Reader):
         if role is Role.TIME and self.declared(name) is Kind.TIME and not self.request.options.na:
             return _microseconds(self._stored[name])
         codes_of_rows, labels = self._encoded(name)
+        labels = list(map(as_person, labels)) if role is Role.UNIT else labels
         return np.array([label or "" for label in labels], object)[codes_of_rows]
 
     def _values(self, name: str) -> Floats:

@@ -62,7 +62,15 @@ class Leaves:
         }
         self.rows = self.rows.select(read)
 
-    def note_absent(self, name: str) -> None:
+    def check_labels(self, loosened: Collection[str], emptied: Collection[str]) -> None:
+        """Look at the columns of text in which 7.0 is read as 7, or NA as missing."""
+        labelled = sorted(leaf.detail for leaf in self.names if leaf.op == "label")
+        for name in (name for name in labelled if name in loosened):
+            self._check_loose(name)
+        for name in (name for name in labelled if name in emptied):
+            self._note_absent(name)
+
+    def _note_absent(self, name: str) -> None:
         """Tell the data holder if NA is taken as missing in a column of text."""
         column = self.names[Node("label", detail=name)]
         if self.rows.tally(
@@ -73,7 +81,7 @@ class Leaves:
                 "them as text, use CAST(... AS VARCHAR)."
             )
 
-    def check_loose(self, name: str) -> None:
+    def _check_loose(self, name: str) -> None:
         """Take 7.0 for 7 only in a column of numbers. Among codes, the two may differ."""
         column, sql = self.names[Node("label", detail=name)], self._sql
         is_padded = f"{sql.apply('unpadded', column)} <> {column}"

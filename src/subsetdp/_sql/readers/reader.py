@@ -12,6 +12,7 @@ from subsetdp._sql.rows.dialects import Dialect
 from subsetdp._sql.rows.projection import Derived
 from subsetdp._sql.tree import Node
 from subsetdp.files.request import FileError, Request, Role
+from subsetdp.files.typed.fields import Field
 
 
 class CellError(FileError, TypeError):
@@ -102,6 +103,10 @@ class Reader(Schema, abc.ABC):
     def keeps(self, leaf: Node) -> bool:
         """Say whether a bare key or person is quicker to pass on as it is stored."""
         return False
+
+    def stored(self, name: str, role: Role) -> tuple[str, Field] | None:
+        """Give the column of the last `load` that holds labels before they are spelt, if any."""
+        return None
 
     def misfit(self, name: str, label: str | None, problem: str) -> FileError:
         """Complain of a cell that has this label, without showing it."""

@@ -196,7 +196,7 @@ class Columns:
         elif own in (None, _S) or wanted is _C:
             own = wanted
         args = (self.of(arg, _B if is_test(node, at) else own) for at, arg in enumerate(node.args))
-        term = call(node.op, *args)
+        term = call(node.op, *args, detail=node.detail)
         return call("clock_of", term) if wanted is _C and own is _T else term
 
     def _sum(self, node: Node, wanted: Kind | Use) -> Node:

@@ -6,7 +6,7 @@ not at all.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 
@@ -35,11 +35,11 @@ class Dialect:
     naming: str
     piece_form: str
 
-    def write(self, term: Node, columns: Mapping[Node, str]) -> str:
-        """Give the SQL of a translated expression. `columns` has that of its leaves."""
+    def write(self, term: Node, named: Callable[[Node], str | None]) -> str:
+        """Give the SQL of a translated expression. `named` gives that of its leaves."""
         op = term.op
-        if term in columns:
-            return columns[term]
+        if name := named(term):
+            return name
         if op == "text":
             return self.text(term.detail)
         if op in ("number", "moment"):
@@ -48,7 +48,7 @@ class Dialect:
             return str(term.detail).upper()
         if op == "null":
             return f"CAST(NULL AS {_TYPES.get(term.detail, 'DOUBLE')})"
-        args = [self.write(arg, columns) for arg in term.args]
+        args = [self.write(arg, named) for arg in term.args]
         if op in ("and", "or", "join"):
             return self._balanced(op, args)
         if op == "case" and op not in self.templates:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from subsetdp._sql.kinds import CHOICES
 from subsetdp._sql.parsing.arguments import LONGEST_PATTERN
 from subsetdp._sql.tree import Node, call
 
@@ -75,6 +76,6 @@ def _length(term: Node, sizes: list[float]) -> float:
     if op == "slice":
         count = term.args[2].detail if term.args[2].op == "number" else math.inf
         return min(sizes[0], count if count <= LONGEST_CELL else math.inf)
-    if op in (*_KEEPING, "known", "answer", "case", "coalesce", "greatest", "least"):
+    if op in (*_KEEPING, "known", "answer", *CHOICES):
         return max(sizes)
     return _SPELT if op.startswith("spell") or op == "digits" else 0

@@ -66,9 +66,8 @@ def _plain(node: Node, kind: Kind) -> Node:
     if not args:
         return node
     if op in CHOICES:
-        return call(
-            op, *(translate(a, _B if is_test(node, at) else kind) for at, a in enumerate(args))
-        )
+        chosen = (translate(a, _B if is_test(node, at) else kind) for at, a in enumerate(args))
+        return call(op, *chosen, detail=node.detail)
     if op in COMPARISONS or op == "in":
         return _compare(op, args)
     if op == "missing":
@@ -110,7 +109,7 @@ def _boundaries(end: Node, start: Node, unit: Node) -> Node:
 def _compare(op: str, sides: Sequence[Node]) -> Node:
     kind = common(map(kind_of, sides)) or _S
     subject, *others = terms = [translate(side, kind) for side in sides]
-    if any(term.op == "label" for term in terms):
+    if any(_leaf(term) == "label" for term in terms):
         subject, *others = (constant(tidy(t.detail)) if t.op == "text" else t for t in terms)
     fixed = [other for other in others if other.op in _CONSTANTS]
     if op != "in" or len(others) == 1:
@@ -121,12 +120,17 @@ def _compare(op: str, sides: Sequence[Node]) -> Node:
     return call("or", *tests)
 
 
+def _leaf(term: Node) -> str:
+    """Give a term's operation, looking through the subqueries that only pass it on."""
+    return _leaf(term.args[0]) if term.op == "passed" else term.op
+
+
 def _facing(term: Node, others: Sequence[Node]) -> Node:
     """Let a bare column meet the constants that it is compared with."""
-    if term.op == "label" and constant("") in others:  # Empty text is missing in a column.
+    if _leaf(term) == "label" and constant("") in others:  # Empty text is missing in a column.
         return call("coalesce", term, "")
     cases = []
-    for number in (other for other in others if other.op == "number" and term.op == "value"):
+    for number in (other for other in others if other.op == "number" and _leaf(term) == "value"):
         with np.errstate(over="ignore"):
             widened = float(np.float32(number.detail))
         # A cell of 0.1 in single precision is 0.1, as it is when it is a key.

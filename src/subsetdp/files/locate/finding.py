@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from subsetdp.files.locate.formats import copy, identify, visible
-from subsetdp.files.locate.sources import Source
+from subsetdp.files.locate.sources import Source, without_secrets
 from subsetdp.files.request import FileError
 
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
@@ -37,7 +37,10 @@ def find_sources(location: str, member: str | None, scratch: Path) -> list[Sourc
 def _expand(location: str) -> tuple[Path, list[Path]]:
     """Give the files, and the part of their paths that the caller spelt out."""
     if "://" in location:
-        raise FileError(f"{location}: only local files are read. Download it first.")
+        raise FileError(
+            f"{without_secrets(location)}: only local files are read. Download it first or, for a "
+            "database server, declare a Database."
+        )
     if not location:
         raise FileError("The file name is empty.")
     root = path = Path(location)

@@ -5,6 +5,7 @@ import enum
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -123,3 +124,10 @@ class _Bounded(io.RawIOBase):
         self._size += count
         self._source.check_size(self._size)
         return count
+
+
+def without_secrets(location: str) -> str:
+    """Give a path as it is, and of a server's address only its kind, as the rest may be secret."""
+    if kind := re.search(r"[\w+]{2,}:/(?=/|[^/]*:.*@)", location):
+        return f"{kind[0]}/..."
+    return "The address" if re.search(r"(?i)(password|pwd)\s*=|:.*@", location[2:]) else location

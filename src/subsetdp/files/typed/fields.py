@@ -14,6 +14,8 @@ INTEGERS = frozenset(
     for sign in ("", "u")
     for size in ("tinyint", "smallint", "integer", "bigint", "hugeint")
 )
+SMALL_INTEGERS = INTEGERS - {"ubigint", "hugeint", "uhugeint"}
+"""Those that fit in a BIGINT."""
 NUMBERS = INTEGERS | {"boolean", "float", "double", "decimal", '"null"', "null"}
 NOT_LABELS = frozenset({"list", "array", "struct", "map", "union", "variant", "interval"})
 

@@ -1,0 +1,196 @@
+"""Read and check the columns that a query wants of several tables, and follow their links.
+
+All of this comes before the charge, and none of it runs an expression of the query's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from subsetdp._data.kinds import Kind
+from subsetdp._sql.compiler.relations import Column, Scan, Step
+from subsetdp._sql.database.layout import Declared, Layout
+from subsetdp._sql.readers.binding import settle, translated
+from subsetdp._sql.readers.duck import DuckRows
+from subsetdp._sql.readers.leaves import Leaves
+from subsetdp._sql.readers.reader import Reader
+from subsetdp._sql.rows.columns import Columns, Schema
+from subsetdp._sql.rows.projection import Derived, Projection
+from subsetdp._sql.tree import Node
+from subsetdp.files.request import Role
+from subsetdp.files.sql import guarded, within_memory
+from subsetdp.files.typed.fields import SMALL_INTEGERS, Field
+
+
+@attrs.frozen(repr=False)
+class _Schema(Schema):
+    readers: Mapping[str, Reader]
+
+    def declared(self, name: Any) -> Kind | None:
+        return self.readers[name.scan.table.name].declared(name.name)
+
+    def is_written(self, name: Any) -> bool:
+        return self.readers[name.scan.table.name].is_written(name.name)
+
+
+class Binding:
+    """The tables of a query, ready to be joined.
+
+    Attributes:
+        terms: Each expression of the projections, translated.
+        orders_ties: Whether a window orders tied rows by their values. The order of labels is
+            the same by every route, so none may then be left as it is stored.
+        person: How persons are stored, if they are integers in every table.
+    """
+
+    def __init__(
+        self, layout: Layout, scans: Iterable[Scan], projections: Sequence[Projection]
+    ) -> None:
+        self._connection = layout.catalog.workspace.connection
+        tables = list(dict.fromkeys(each for scan in scans for each in scan.table.chain()))
+        ids = {table: list(_ids(table, tables)) for table in tables}
+        wanted = {table.name: dict.fromkeys(ids[table], Role.UNIT) for table in tables}
+        for node in (node for projection in projections for node in projection.nodes("column")):
+            wanted[node.detail.scan.table.name].setdefault(node.detail.name, Role.KEY)
+        self._readers = layout.catalog.readers(wanted)
+        self.terms: dict[Derived, Node] = {}
+        meanings = [self._translate(projection) for projection in projections]
+        nodes = dict.fromkeys(node for term in self.terms.values() for node in term.walk())
+        steps = (node.detail for node in nodes if isinstance(node.detail, Step))
+        self.orders_ties = any(step.window and step.window.over.by_position for step in steps)
+        self._leaves: dict[Declared, Leaves] = {}
+        for table in tables:
+            leaves = [_local(node) for node in nodes if _table_of(node.detail) is table]
+            leaves += [Node("person", detail=name) for name in ids[table]]
+            self._leaves[table] = Leaves(dict.fromkeys(leaves), self._readers[table.name])
+            self._leaves[table].check_labels(
+                {c.name for m in meanings for c in _of(table, m.loosened)},
+                {c.name for m in meanings for c in _of(table, m.emptied)},
+            )
+        units = [self._integer(table, table.unit) for table in tables if table.unit]
+        self.person = Field("person", "bigint") if units and all(units) else None
+        for table in tables:
+            self._check_link(table)
+
+    def read(self, leaf: Node) -> str:
+        """Give the SQL of one reading of a column, in a `scan` of its table."""
+        table, name = leaf.detail.scan.table, leaf.detail.name
+        return (
+            self._label(table, name)
+            if leaf.op == "person"
+            else self._leaves[table].names[_local(leaf)]
+        )
+
+    def stored(self, leaf: Node) -> tuple[str, Field] | None:
+        """Give the same for labels as they are stored, if they can be had so."""
+        role = Role.UNIT if leaf.op == "person" else Role.KEY
+        return self._readers[leaf.detail.scan.table.name].stored(leaf.detail.name, role)
+
+    def declared(self, column: Column) -> Kind | None:
+        """Give a column's declared type."""
+        return _Schema(self._readers).declared(column)
+
+    def scan(self, table: Declared, columns: Mapping[str, str], person: str | None = None) -> str:
+        """Select some columns of a table and, if it is named, the person of each row that has one.
+
+        Privacy: a link's target is unique, so a row leads to at most one person.
+        """
+        rows = self._leaves[table].rows
+        assert isinstance(rows, DuckRows)
+        listed, source = [f"{sql} AS {name}" for name, sql in columns.items()], f"({rows.sql})"
+        if person and table.unit:
+            own = self._integer(table, table.unit) if self.person else None
+            own = f"CAST({own} AS BIGINT)" if own else self._label(table, table.unit)
+            listed, source = [*listed, f"{own} AS {person}"], f"{source} WHERE {own} IS NOT NULL"
+        elif person:
+            assert table.link
+            own, key = self._link(table)
+            targets = self.scan(table.link.target, {"target": key}, "owner")
+            listed, source = (
+                [*listed, f"owner AS {person}"],
+                f"{source} JOIN ({targets}) ON {own} = target",
+            )
+        return f"SELECT {', '.join(listed)} FROM {source}"
+
+    def _translate(self, projection: Projection) -> Columns:
+        typed, meanings = projection.typed(_Schema(self._readers))
+        nodes = dict.fromkeys(node for part in typed.parts for node in part.node.walk())
+        found: dict[Node, Node] = {}
+        reader = next(iter(self._readers.values()), None)
+        for scan in dict.fromkeys(n.detail.scan for n in nodes if isinstance(n.detail, Column)):
+            own = {_local(n): n for n in nodes if _table_of(n.detail) and n.detail.scan is scan}
+            emptied = {column.name for column in _of(scan.table, meanings.emptied)}
+            for leaf, settled in settle([*own], self._readers[scan.table.name], emptied).items():
+                found[own[leaf]] = _in_scan(settled, own[leaf].detail)
+                reader = self._readers[scan.table.name]
+        done = translated(typed, found, reader) if reader else typed.translated()
+        self.terms |= {part: done.columns[name].node for name, part in projection.columns.items()}
+        return meanings
+
+    def _integer(self, table: Declared, name: str) -> str | None:
+        stored = self._readers[table.name].stored(name, Role.UNIT)
+        return stored[0] if stored and stored[1].kind in SMALL_INTEGERS else None
+
+    def _label(self, table: Declared, name: str) -> str:
+        """Spell an id. A file without types may hold 7.0, if its column once had a gap."""
+        label = self._leaves[table].names[Node("person", detail=name)]
+        is_written = self._readers[table.name].is_written(name)
+        return rf"regexp_replace({label}, '^(-?[0-9]+)\.0+$', '\1')" if is_written else label
+
+    def _link(self, table: Declared) -> Sequence[str]:
+        """Give the SQL of a table's link, and of the key that it refers to."""
+        assert table.link
+        sides = (table, table.link.column), (table.link.target, table.link.key)
+        integers = [sql for side in sides if (sql := self._integer(*side))]
+        return integers if integers[1:] else [self._label(*side) for side in sides]
+
+    def _check_link(self, table: Declared) -> None:
+        if not (link := table.link):
+            return
+        own, key = self._link(table)
+        keys = self.scan(link.target, {"target": key})
+        if self._any(f"FROM ({keys}) WHERE target IS NOT NULL GROUP BY target HAVING count(*) > 1"):
+            raise self._readers[link.target.name].error(
+                f"column {link.key!r} has the same value in several rows, so the rows of "
+                f"{table.name!r} that link to it could belong to several persons. Link to a "
+                "column that is unique, or remove the repeated rows."
+            )
+        rows = f"FROM ({self.scan(table, {'own': own})})"
+        if own != self._integer(table, link.column) and self._any(
+            f"{rows} ANTI JOIN ({keys}) ON own = target WHERE own IS NOT NULL"
+        ):
+            self._readers[table.name].request.note(
+                f"some rows of {table.name!r} have a {link.column!r} that no row of "
+                f"{link.target.name!r} has, so they are left out. Check that both are spelt alike."
+            )
+
+    def _any(self, rows: str) -> bool:
+        with guarded():
+            return bool(within_memory(self._connection, f"SELECT 1 {rows} LIMIT 1"))
+
+
+def _ids(table: Declared, tables: Sequence[Declared]) -> Iterator[str]:
+    """Yield the columns of a table that name persons or take part in the links of these tables."""
+    yield from filter(None, [table.unit, table.link and table.link.column])
+    yield from (t.link.key for t in tables if t.link and t.link.target is table)
+
+
+def _table_of(detail: Any) -> Declared | None:
+    return detail.scan.table if isinstance(detail, Column) else None
+
+
+def _of(table: Declared, columns: Iterable[Any]) -> Iterator[Column]:
+    return (column for column in columns if _table_of(column) is table)
+
+
+def _local(leaf: Node) -> Node:
+    return Node(leaf.op, detail=leaf.detail.name)
+
+
+def _in_scan(settled: Node, column: Column) -> Node:
+    return settled.replaced(
+        lambda n: Node(n.op, detail=column) if n.detail == column.name else None
+    )

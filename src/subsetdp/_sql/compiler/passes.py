@@ -1,0 +1,190 @@
+"""The passes on sqlglot's tree. Each takes a query and gives one with the same meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from sqlglot import exp
+from sqlglot.errors import SqlglotError
+from sqlglot.optimizer.qualify import qualify
+
+from subsetdp._sql.database.layout import Layout
+from subsetdp._sql.parsing.statement import heading
+from subsetdp._sql.parsing.tokens import check_table, shown
+from subsetdp._sql.tree import MOST_CHARACTERS, refusal
+from subsetdp.files.names import fold
+
+MOST_TABLES = 32
+MOST_NESTING = 12
+_SCHEMAS = ("", "main", "public")
+
+
+class Given(NamedTuple):
+    """What a pass may know beside the tree."""
+
+    text: str
+    layout: Layout
+
+
+def keep_wording(tree: Any, given: Given) -> Any:
+    """Note how each part was typed, for the messages that name it."""
+    for part in tree.find_all(exp.Select, exp.Group, exp.Window, exp.Distinct):
+        part.meta["typed"] = shown(part, MOST_CHARACTERS)
+    return tree
+
+
+def name_outputs(tree: Any, given: Given) -> Any:
+    """Keep each heading as it was typed, and give each selected column a name of its own.
+
+    SELECT a.k, b.k, SUM(x)  ->  SELECT a.k, b.k AS "k:1", SUM(x) AS "SUM(x)"
+    """
+    for select in reversed(list(tree.find_all(exp.Select))):
+        taken = set()
+        for at, item in enumerate(select.expressions):
+            if item.is_star:
+                continue
+            title = name = heading(item)
+            name += f":{at}" * (name.lower() in taken)
+            taken.add(name.lower())
+            named = exp.Alias(this=item.unalias().copy(), alias=exp.to_identifier(name, True))
+            item.replace(named).meta["heading"] = title
+    return tree
+
+
+def inline_with(tree: Any, given: Given) -> Any:
+    """Write each WITH where it is used, and refuse a query that is then too large.
+
+    WITH b AS (SELECT ...) SELECT ... FROM b  ->  SELECT ... FROM (SELECT ...) AS b
+    """
+    sources = 0
+
+    def visit(query: Any, named: Mapping[str, Any], depth: int) -> None:
+        nonlocal sources
+        if clause := query.args.get("with_"):
+            query.set("with_", None)
+            for each in clause.expressions:
+                named = {**named, each.alias.lower(): (each, named)}
+        inner = list(query.walk(prune=lambda part: part is not query and _is_query(part)))[1:]
+        for part in inner:
+            sources += isinstance(part, exp.Table)
+            if sources > MOST_TABLES or depth > MOST_NESTING:
+                raise ValueError(
+                    f"The query is too large: with each WITH written out, the limits are "
+                    f"{MOST_TABLES} tables and {MOST_NESTING} subqueries inside one another. "
+                    "Save part of it as a table first, with the column that leads to the person."
+                )
+            if _is_query(part):
+                visit(part, named, depth + (not isinstance(part.parent, exp.SetOperation)))
+            elif isinstance(part, exp.Table) and not part.db and part.name.lower() in named:
+                definition, earlier = named[part.name.lower()]
+                check_table(part, given.text)
+                alias = definition.args["alias"].copy()
+                alias.set("this", exp.to_identifier(part.alias_or_name))
+                written = part.replace(exp.Subquery(this=definition.this.copy(), alias=alias))
+                sources -= 1
+                visit(written.this, earlier, depth + 1)
+
+    visit(tree, {}, 0)
+    return tree
+
+
+def find_tables(tree: Any, given: Given) -> Any:
+    """Require declared tables, and spell their names as the source does.
+
+    FROM public.Orders  ->  FROM "orders" AS Orders
+    """
+    tables = list(tree.find_all(exp.Table))
+    for table in tables:
+        check_table(table, given.text)
+    names = list({table.name.lower(): table.name for table in tables}.values())
+    is_single = given.layout.catalog.is_single
+    if is_single and names[1:]:
+        raise refusal(
+            f"Reading both {names[0]!r} and {names[1]!r} from one table",
+            "Declare the tables in a Database or, for the command line, in a TOML file.",
+        )
+    for table in tables:
+        if not is_single and (table.catalog or table.db.lower() not in _SCHEMAS):
+            raise refusal(f"The schema in {shown(table)}", "Write the table's name alone.")
+        alias, name = table.alias_or_name, given.layout.table(table.name).name
+        named = exp.Table(this=exp.to_identifier(name, True))
+        named.set("alias", exp.TableAlias(this=exp.to_identifier(alias)))
+        table.replace(named)
+    return tree
+
+
+def check_uneven_columns(tree: Any, given: Given) -> Any:
+    """Let no one record of a table decide which column a name stands for."""
+    catalog, columns = given.layout.catalog, list(tree.find_all(exp.Column))
+    tables = dict.fromkeys(table.name for table in tree.find_all(exp.Table))
+    has_star = any(item.is_star for s in tree.find_all(exp.Select) for item in s.expressions)
+    used = {fold(column.name) for column in columns if has_star or not column.table}
+    aliases = [
+        alias.alias
+        for alias in tree.find_all(exp.Alias)
+        if not isinstance(alias.this, exp.Column) or alias.this.name != alias.alias
+    ]
+    for table in tables:
+        rivals = [
+            *aliases,
+            *(n for other in tables if other != table for n in catalog.columns(other)),
+        ]
+        for name in catalog.uneven(table):
+            if fold(name) in used & set(map(fold, rivals)):
+                raise refusal(
+                    f"The bare name {name!r}, which only part of the table {table!r} has,",
+                    "Write its table before it, and list the columns in place of any *.",
+                )
+    return tree
+
+
+def resolve_names(tree: Any, given: Given) -> Any:
+    """Have sqlglot write out * and USING, and put its table before each column that it can.
+
+    SELECT * FROM a JOIN b USING (id)  ->  SELECT COALESCE(a.id, b.id), ... ON a.id = b.id
+    """
+    for join in tree.find_all(exp.Join):
+        if join.method or join.kind not in ("", "INNER", "OUTER", "CROSS"):
+            raise refusal(
+                f"{join.method or join.kind} JOIN", "Use JOIN with ON or USING, or EXISTS."
+            )
+        join.meta["using"] = [fold(name.name) for name in join.args.get("using") or ()]
+    tables = (given.layout.table(table.name) for table in tree.find_all(exp.Table))
+    schema: Any = {
+        exp.to_identifier(table.name, True).sql("duckdb"): {
+            exp.to_identifier(name, True).sql("duckdb"): "UNKNOWN"
+            for name in table.columns or ["?"]
+        }
+        for table in tables
+    }
+    try:
+        return qualify(
+            tree,
+            dialect="duckdb",
+            schema=schema,
+            expand_alias_refs=False,
+            allow_partial_qualification=True,
+            validate_qualify_columns=False,
+            quote_identifiers=False,
+            identify=False,
+        )
+    except SqlglotError as error:
+        raise ValueError(
+            f"The query's names could not be resolved ({str(error)[:200]}). Give each table a name "
+            "of its own with AS, and check that both sides of USING have its columns."
+        ) from None
+
+
+PASSES: tuple[Callable[[Any, Given], Any], ...] = (
+    keep_wording,
+    name_outputs,
+    inline_with,
+    find_tables,
+    check_uneven_columns,
+    resolve_names,
+)
+
+
+def _is_query(tree: Any) -> bool:
+    return isinstance(tree, exp.Select | exp.SetOperation)

@@ -1,0 +1,1 @@
+"""Several tables: where they are kept, and whose their rows are."""
