@@ -27,6 +27,7 @@ _LUMPS = 0.7  # Times a Poisson variance, for which persons happen to be in a gr
 _FALSE_ALARMS = 2e-3, 1e-6  # For an outlying sum in a table: near the bulk, and far from it.
 _LONG_TAIL = 2.3, 0.15  # The power by which such a tail falls, and the chance that there is one.
 _LEAD = 1.0  # Deviations of that stratum's sum that are put down to noise.
+_HIDDEN = 3.0  # The most deviations that noise hides. So every error vanishes along with it.
 _CHUNK = 2000  # Groups at a time, to bound memory.
 _EXACT = 0.2  # A deviation, in persons, under which an empty table is plain to see.
 
@@ -83,7 +84,9 @@ def denoised(strata: Strata, shares: Floats | None = None, *, signed: bool = Fal
     is_cluster, apart = clusters(strata.sums, shares, gaussian=strata.gaussian)
     parts, tail, is_odd = _together(attrs.evolve(strata, sums=strata.sums - apart), shares, signed)
     # The other rows of a cluster's persons are lost in its noise.
-    parts[2] = np.hypot(parts[2], parts[0] * min(abs(apart).sum() / tail.sizes.sum(), 1) / 2)
+    lost = abs(parts[0]) * min(abs(apart).sum() / tail.sizes.sum(), 1) / 2
+    hidden = _HIDDEN * (strata.caps * is_cluster).max()
+    parts[2] = np.hypot(parts[2], np.minimum(lost, hidden))
     is_odd |= is_cluster
     is_beyond = is_odd[:, -1] | (tail.measured == len(strata.caps))
     for group in np.flatnonzero(is_cluster.any(axis=1)):
@@ -124,7 +127,8 @@ def _unseen(strata: Strata, tail: Tail) -> float:
     last = tail.measured - 1
     caps = strata.caps[last + 1 : last + 4]
     persons = tail.sizes[last] * (strata.caps[last] / caps) ** _LONG_TAIL[0]
-    return float(_LONG_TAIL[1] * strata.entry * persons @ caps**2)
+    variances = np.minimum(_LONG_TAIL[1] * strata.entry * persons, _HIDDEN**2 * len(strata.sums))
+    return float(variances @ caps**2)
 
 
 def _one_stratum(strata: Strata, signed: bool) -> tuple[Floats, Floats, Floats, Floats, Floats]:
@@ -168,9 +172,8 @@ def _groups(
     """Give the groups' totals, and the variances that are due to noise and to their own shapes."""
     caps, measured = strata.caps, np.arange(len(strata.caps)) < tail.measured
     if len(shares) == 1:
-        unseen = (
-            strata.entry * (tail.sizes * ~measured) @ np.minimum(caps, 4 * caps[measured][-1]) ** 2
-        )
+        lumps = np.minimum(strata.entry * tail.sizes * ~measured, _HIDDEN**2)
+        unseen = lumps @ np.minimum(caps, 4 * caps[measured][-1]) ** 2
         return np.array([tail.sums @ caps]), np.array([[measured @ caps**2], [unseen]])
     gaps = strata.sums - np.outer(shares, tail.sums)
     chunks = (slice(start, start + _CHUNK) for start in range(0, len(shares), _CHUNK))

@@ -5,12 +5,14 @@ All of this comes before the charge, and none of it runs an expression of the qu
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from subsetdp._data.kinds import Kind
+from subsetdp._data.labels import Spelling
 from subsetdp._sql.compiler.relations import Column, Scan, Step
 from subsetdp._sql.database.layout import Declared, Layout
 from subsetdp._sql.readers.binding import settle, translated
@@ -21,8 +23,10 @@ from subsetdp._sql.rows.columns import Columns, Schema
 from subsetdp._sql.rows.projection import Derived, Projection
 from subsetdp._sql.tree import Node
 from subsetdp.files.request import Role
-from subsetdp.files.sql import guarded, within_memory
+from subsetdp.files.sql import guarded, literal, within_memory
 from subsetdp.files.typed.fields import SMALL_INTEGERS, Field
+
+_MOST_BITS = 2**28
 
 
 @attrs.frozen(repr=False)
@@ -49,13 +53,14 @@ class Binding:
     def __init__(
         self, layout: Layout, scans: Iterable[Scan], projections: Sequence[Projection]
     ) -> None:
-        self._connection = layout.catalog.workspace.connection
+        self._catalog, self._connection = layout.catalog, layout.catalog.workspace.connection
         tables = list(dict.fromkeys(each for scan in scans for each in scan.table.chain()))
         ids = {table: list(_ids(table, tables)) for table in tables}
         wanted = {table.name: dict.fromkeys(ids[table], Role.UNIT) for table in tables}
         for node in (node for projection in projections for node in projection.nodes("column")):
             wanted[node.detail.scan.table.name].setdefault(node.detail.name, Role.KEY)
         self._readers = layout.catalog.readers(wanted)
+        self._tidy = functools.cache(self._find_tidy)
         self.terms: dict[Derived, Node] = {}
         meanings = [self._translate(projection) for projection in projections]
         nodes = dict.fromkeys(node for term in self.terms.values() for node in term.walk())
@@ -64,6 +69,11 @@ class Binding:
         self._leaves: dict[Declared, Leaves] = {}
         for table in tables:
             leaves = [_local(node) for node in nodes if _table_of(node.detail) is table]
+            leaves += [
+                Node("label", detail=leaf.detail)  # For the stored dates, which compare quicker.
+                for leaf in leaves
+                if leaf.op == "time" and self._readers[table.name].may_store(leaf.detail)
+            ]
             leaves += [Node("person", detail=name) for name in ids[table]]
             self._leaves[table] = Leaves(dict.fromkeys(leaves), self._readers[table.name])
             self._leaves[table].check_labels(
@@ -78,11 +88,10 @@ class Binding:
     def read(self, leaf: Node) -> str:
         """Give the SQL of one reading of a column, in a `scan` of its table."""
         table, name = leaf.detail.scan.table, leaf.detail.name
-        return (
-            self._label(table, name)
-            if leaf.op == "person"
-            else self._leaves[table].names[_local(leaf)]
-        )
+        if leaf.op == "person":
+            return self._label(table, name)
+        tidy = self._tidy(table, name) if leaf.op == "label" else None
+        return tidy or self._leaves[table].names[_local(leaf)]
 
     def stored(self, leaf: Node) -> tuple[str, Field] | None:
         """Give the same for labels as they are stored, if they can be had so."""
@@ -134,6 +143,19 @@ class Binding:
         stored = self._readers[table.name].stored(name, Role.UNIT)
         return stored[0] if stored and stored[1].kind in SMALL_INTEGERS else None
 
+    def _find_tidy(self, table: Declared, name: str) -> str | None:
+        """Give a stored column of text if every cell is its own label, as that is quicker."""
+        stored = self._readers[table.name].stored(name, Role.KEY)
+        if not stored or stored[1].kind != "varchar":
+            return None
+        rows = self.scan(table, {"x": stored[0]})
+        test = f"SELECT coalesce(bool_and(regexp_full_match(x, {literal(Spelling.PLAIN)})), true)"
+
+        def check() -> bool:
+            return all(self._fetch(f"{test} FROM ({rows} {n})")[0][0] for n in ("LIMIT 2048", ""))
+
+        return stored[0] if self._catalog.checked(table.name, ("tidy", name), check) else None
+
     def _label(self, table: Declared, name: str) -> str:
         """Spell an id. A file without types may hold 7.0, if its column once had a gap."""
         label = self._leaves[table].names[Node("person", detail=name)]
@@ -152,14 +174,16 @@ class Binding:
             return
         own, key = self._link(table)
         keys = self.scan(link.target, {"target": key})
-        if self._any(f"FROM ({keys}) WHERE target IS NOT NULL GROUP BY target HAVING count(*) > 1"):
+        are_integers = own == self._integer(table, link.column)
+        repeats = functools.partial(self._repeats, keys, are_integers=are_integers)
+        if self._catalog.checked(link.target.name, ("repeats", link.key), repeats):
             raise self._readers[link.target.name].error(
                 f"column {link.key!r} has the same value in several rows, so the rows of "
                 f"{table.name!r} that link to it could belong to several persons. Link to a "
                 "column that is unique, or remove the repeated rows."
             )
         rows = f"FROM ({self.scan(table, {'own': own})})"
-        if own != self._integer(table, link.column) and self._any(
+        if not are_integers and self._any(
             f"{rows} ANTI JOIN ({keys}) ON own = target WHERE own IS NOT NULL"
         ):
             self._readers[table.name].request.note(
@@ -167,9 +191,25 @@ class Binding:
                 f"{link.target.name!r} has, so they are left out. Check that both are spelt alike."
             )
 
+    def _repeats(self, keys: str, *, are_integers: bool) -> bool:
+        """Say whether any target is there twice. For dense integers, a bitmap is quicker."""
+        if are_integers:
+            [(low, high)] = self._fetch(f"SELECT min(target), max(target) FROM ({keys})")
+            if low is not None and high - low < _MOST_BITS:
+                bits = f"bitstring_agg(target::BIGINT - ({low})::BIGINT, 0, {high - low + 1})"
+                return bool(
+                    self._fetch(f"SELECT bit_count({bits}) < count(target) FROM ({keys})")[0][0]
+                )
+        return self._any(
+            f"FROM ({keys}) WHERE target IS NOT NULL GROUP BY target HAVING count(*) > 1"
+        )
+
     def _any(self, rows: str) -> bool:
+        return bool(self._fetch(f"SELECT 1 {rows} LIMIT 1"))
+
+    def _fetch(self, query: str) -> Any:
         with guarded():
-            return bool(within_memory(self._connection, f"SELECT 1 {rows} LIMIT 1"))
+            return within_memory(self._connection, query)
 
 
 def _ids(table: Declared, tables: Sequence[Declared]) -> Iterator[str]:

@@ -28,10 +28,12 @@ from subsetdp._sql.compiler.relations import (
     Union,
     Windowed,
 )
+from subsetdp._sql.kinds import COMPARISONS
 from subsetdp._sql.rows.dialects import DUCKDB
 from subsetdp._sql.rows.projection import Derived
 from subsetdp._sql.rows.totals import exact, window_clause
 from subsetdp._sql.tree import NULL, Node, constant
+from subsetdp.files.dates.forms import DAY, FIRST, LAST
 from subsetdp.files.typed.fields import SMALL_INTEGERS, Field
 
 _PERSON = "person"
@@ -100,7 +102,19 @@ class Writer:
             )
         if term.op in ("=", "missing") and (integers := self._integers(term.args)):
             return DUCKDB.apply(term.op, *sorted(integers))
-        return None
+        return self._dates(term) if term.op in COMPARISONS else None
+
+    def _dates(self, test: Node) -> str | None:
+        """Compare a stored date with a day inside the calendar, which a file's reader can do."""
+        date, day = test.args
+        if date.op != "time" or day.op != "moment" or day.detail % DAY or day.detail == FIRST:
+            return None
+        label = Node("label", detail=date.detail)
+        found = self._binding.stored(label)
+        if day.detail + DAY >= LAST or not (found and found[1].kind == "date"):
+            return None
+        fixed, stored = f"(DATE '1970-01-01' + {int(day.detail // DAY)})", self.stored(label)
+        return DUCKDB.apply(test.op, stored[0], fixed) if stored else None
 
     def _integers(self, terms: Iterable[Node]) -> list[str] | None:
         """Give stored integers in place of labels. They are equal just where their labels are."""

@@ -7,7 +7,8 @@ import contextlib
 import functools
 import os
 import tempfile
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,10 @@ from subsetdp.files.table import Files
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
+
+_SETTLED = 3 * 10**9  # Nanoseconds. Some file systems keep times to two seconds.
+_MOST_CHECKS = 1000
+_CHECKED: dict[Hashable, bool] = {}
 
 
 @attrs.frozen(repr=False)
@@ -92,6 +97,10 @@ class Stored(abc.ABC):
     def reader(self, columns: Mapping[str, Role]) -> Reader:
         """Start to read these columns, of which some are ids. It is called once."""
 
+    def version(self) -> Hashable:
+        """Give something that is the same only while the rows are, or None if nothing is."""
+        return None
+
 
 class StoredFiles(Stored):
     """A file, a folder or a glob."""
@@ -114,6 +123,12 @@ class StoredFiles(Stored):
         """Read them as a single table's files are."""
         self._workspace.in_place.update({s.path: _mark(s.path) for s in self._files.sources})
         return FileReader(self._files)
+
+    def version(self) -> Hashable:
+        """Give the files' marks, unless they are so new that a write might leave them alike."""
+        marks = tuple((s.path, self._workspace.in_place[s.path]) for s in self._files.sources)
+        is_settled = all(mark and max(mark[-2:]) < time.time_ns() - _SETTLED for _, mark in marks)
+        return (marks, self._workspace.options) if is_settled else None
 
 
 @attrs.frozen(repr=False)
@@ -165,6 +180,18 @@ class Catalog:
     def uneven(self, table: str) -> list[str]:
         """List the columns that only some of its files or records have."""
         return [n for n in self.columns(table) if not all(n in h for h in self._headers[table])]
+
+    def checked(self, table: str, what: Hashable, check: Callable[[], bool]) -> bool:
+        """Run a check of a table's rows, unless this process has run it on the same files."""
+        if (version := self.tables[table].version()) is None:
+            return check()
+        if (found := _CHECKED.get((version, what))) is None:
+            found = check()
+            self.workspace.check_unchanged()
+            if len(_CHECKED) > _MOST_CHECKS:
+                _CHECKED.clear()
+            _CHECKED[version, what] = found
+        return found
 
     def readers(self, wanted: Mapping[str, Mapping[str, Role]]) -> dict[str, Reader]:
         """Read the wanted columns of several tables in one snapshot, and let go of the source."""

@@ -72,7 +72,9 @@ class Database:
             raise TypeError(f"unit must be one column's name, not {type(self.unit).__name__}.")
         # A file may need a query's options to be read, and the query checks all of this again.
         with open_catalog(self.source, ReadOptions()) as catalog, contextlib.suppress(FileError):
-            Layout(catalog, self.unit, self.links, self.public)
+            layout = Layout(catalog, self.unit, self.links, self.public)
+            for name in self.public:
+                layout.table(name)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Database:

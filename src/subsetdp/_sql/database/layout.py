@@ -113,8 +113,17 @@ class Layout:
 
     def _declare(self, name: str, through: tuple[str, ...]) -> Declared:
         columns = self.catalog.columns(name)
-        if name in self._public or self.unit is None:
-            return Declared(name, columns, is_public=name in self._public)
+        if self.unit is None:
+            return Declared(name, columns)
+        if name in self._public:
+            # A key as plain as "id" in another table is that table's own.
+            is_own_key = self._home not in (None, name) and fold(self.unit) == "id"
+            if not is_own_key and (column := self._named_like_unit(name)):
+                raise ValueError(
+                    f"The table {name!r} is listed as public, but has the unit's column "
+                    f"{column!r}, so its rows seem to be about persons. Take it off that list."
+                )
+            return Declared(name, columns, is_public=True)
         keys = tuple(dict.fromkeys(key for _, to, key in self._links.values() if to == name))
         if unit := self._unit_of(name):
             return Declared(name, columns, unit=unit, keys=keys)
@@ -139,14 +148,8 @@ class Layout:
     def _check_unit(self) -> None:
         if self.unit is None:
             return
-        for name in sorted(self._public):
-            # A key as plain as "id" in another table is that table's own.
-            is_own_key = self._home not in (None, name) and fold(self.unit) == "id"
-            if not is_own_key and (column := self._named_like_unit(name)):
-                raise ValueError(
-                    f"The table {name!r} is listed as public, but has the unit's column "
-                    f"{column!r}, so its rows seem to be about persons. Take it off that list."
-                )
+        if self._home in self._public:
+            self.table(self._home)
         seen: dict[str, None] = {}
         unread: FileError | None = None
         for name in (name for name in self.catalog.names if name not in self._public):

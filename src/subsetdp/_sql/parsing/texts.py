@@ -38,7 +38,11 @@ def like(subject: Node, pattern: str, escape: str | None, *, any_case: bool) -> 
             return call("starts" if shape[0] else "ends", subject, text)
         if shape == [False, True, False]:
             return call("contains", subject, text)
-    return call("like", subject, detail=tuple(map(tuple, pieces)))
+    test = call("like", subject, detail=tuple(map(tuple, pieces)))
+    fixed = ["".join(filter(None, piece)) for piece in pieces if piece and None not in piece]
+    if fixed and subject.op == "column":  # A plain search rules out most rows sooner.
+        return call("and", call("contains", subject, max(fixed, key=len)), test)
+    return test
 
 
 def _count(number: Node) -> Node:

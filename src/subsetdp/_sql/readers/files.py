@@ -16,6 +16,7 @@ from subsetdp._sql.rows.dialects import DUCKDB
 from subsetdp._sql.rows.projection import Derived
 from subsetdp.files.cells import Labels
 from subsetdp.files.contents import declared_kinds, has_types, headers, open_rows
+from subsetdp.files.locate.sources import Format
 from subsetdp.files.names import fold
 from subsetdp.files.request import FileError, Request, Role
 from subsetdp.files.sql import identifier
@@ -129,6 +130,11 @@ class FileReader(Reader):
         return DuckRows(
             table.connection, query, tuple(f"stored_{alias}" for alias in stored.fields)
         )
+
+    def may_store(self, name: str) -> bool:
+        """Say whether it is a column of dates in Parquet."""
+        is_parquet = all(source.format is Format.PARQUET for source in self._files.sources)
+        return is_parquet and self.declared(name) is Kind.TIME
 
     def stored(self, name: str, role: Role) -> tuple[str, Field] | None:
         """Give a column of a Parquet file that is read in place."""

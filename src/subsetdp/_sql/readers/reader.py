@@ -104,6 +104,10 @@ class Reader(Schema, abc.ABC):
         """Say whether a bare key or person is quicker to pass on as it is stored."""
         return False
 
+    def may_store(self, name: str) -> bool:
+        """Say whether a column's labels would be read in place, at no cost."""
+        return False
+
     def stored(self, name: str, role: Role) -> tuple[str, Field] | None:
         """Give the column of the last `load` that holds labels before they are spelt, if any."""
         return None

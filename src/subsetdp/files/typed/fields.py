@@ -114,8 +114,12 @@ def tidied(text: str) -> str:
     spaced = f"regexp_replace({text}, {literal(one_of(Spelling.SPACES))}, ' ', 'g')"
     padding = one_of(Spelling.PADDING)
     stripped = f"regexp_replace({spaced}, {literal(f'^{padding}+|{padding}+$')}, '', 'g')"
-    return (
-        f"CASE WHEN regexp_full_match({text}, {literal(Spelling.PLAIN)}) THEN {text} "
+    is_plain = (
+        f"strlen({text}) = length({text}) AND ord({text}) > 32 AND ord(right({text}, 1)) > 32"
+    )
+    return (  # The first two cases only save time.
+        f"CASE WHEN {is_plain} THEN {text} "
+        f"WHEN regexp_full_match({text}, '[ -~]*') THEN nullif(trim({text}), '') "
         f"ELSE nullif(nfc_normalize({stripped}), '') END"
     )
 
