@@ -55,8 +55,7 @@ class Binding:
     ) -> None:
         self._catalog, self._connection = layout.catalog, layout.catalog.workspace.connection
         tables = list(dict.fromkeys(each for scan in scans for each in scan.table.chain()))
-        ids = {table: list(_ids(table, tables)) for table in tables}
-        wanted = {table.name: dict.fromkeys(ids[table], Role.UNIT) for table in tables}
+        wanted = {table.name: dict.fromkeys(table.ids, Role.UNIT) for table in tables}
         for node in (node for projection in projections for node in projection.nodes("column")):
             wanted[node.detail.scan.table.name].setdefault(node.detail.name, Role.KEY)
         self._readers = layout.catalog.readers(wanted)
@@ -74,7 +73,7 @@ class Binding:
                 for leaf in leaves
                 if leaf.op == "time" and self._readers[table.name].may_store(leaf.detail)
             ]
-            leaves += [Node("person", detail=name) for name in ids[table]]
+            leaves += [Node("person", detail=name) for name in table.ids]
             self._leaves[table] = Leaves(dict.fromkeys(leaves), self._readers[table.name])
             self._leaves[table].check_labels(
                 {c.name for m in meanings for c in _of(table, m.loosened)},
@@ -83,7 +82,9 @@ class Binding:
         units = [self._integer(table, table.unit) for table in tables if table.unit]
         self.person = Field("person", "bigint") if units and all(units) else None
         for table in tables:
-            self._check_link(table)
+            for key in table.keys:
+                self._check_unique(table, key)
+            self._note_orphans(table)
 
     def read(self, leaf: Node) -> str:
         """Give the SQL of one reading of a column, in a `scan` of its table."""
@@ -169,40 +170,38 @@ class Binding:
         integers = [sql for side in sides if (sql := self._integer(*side))]
         return integers if integers[1:] else [self._label(*side) for side in sides]
 
-    def _check_link(self, table: Declared) -> None:
+    def _check_unique(self, table: Declared, key: str) -> None:
+        """Complain of a key that repeats. Both links and ties take it to name one person."""
+        if self._catalog.checked(table.name, ("repeats", key), lambda: self._repeats(table, key)):
+            raise self._readers[table.name].error(
+                f"column {key!r} has the same value in several rows, so a row that links to it "
+                "could belong to several persons. Link to a column that is unique, or remove the "
+                "repeated rows."
+            )
+
+    def _repeats(self, table: Declared, key: str) -> bool:
+        stored = self._integer(table, key)
+        keys = f"FROM ({self.scan(table, {'x': stored or self._label(table, key)})})"
+        if stored:  # For dense integers, a bitmap is quicker.
+            [(low, high)] = self._fetch(f"SELECT min(x), max(x) {keys}")
+            if low is not None and high - low < _MOST_BITS:
+                bits = f"bitstring_agg(x::BIGINT - ({low})::BIGINT, 0, {high - low + 1})"
+                return bool(self._fetch(f"SELECT bit_count({bits}) < count(x) {keys}")[0][0])
+        return self._any(f"{keys} WHERE x IS NOT NULL GROUP BY x HAVING count(*) > 1")
+
+    def _note_orphans(self, table: Declared) -> None:
+        """Tell the data holder of links that lead nowhere, where spelling could be the cause."""
         if not (link := table.link):
             return
         own, key = self._link(table)
-        keys = self.scan(link.target, {"target": key})
-        are_integers = own == self._integer(table, link.column)
-        repeats = functools.partial(self._repeats, keys, are_integers=are_integers)
-        if self._catalog.checked(link.target.name, ("repeats", link.key), repeats):
-            raise self._readers[link.target.name].error(
-                f"column {link.key!r} has the same value in several rows, so the rows of "
-                f"{table.name!r} that link to it could belong to several persons. Link to a "
-                "column that is unique, or remove the repeated rows."
-            )
-        rows = f"FROM ({self.scan(table, {'own': own})})"
-        if not are_integers and self._any(
-            f"{rows} ANTI JOIN ({keys}) ON own = target WHERE own IS NOT NULL"
+        rows, keys = self.scan(table, {"own": own}), self.scan(link.target, {"target": key})
+        if own != self._integer(table, link.column) and self._any(
+            f"FROM ({rows}) ANTI JOIN ({keys}) ON own = target WHERE own IS NOT NULL"
         ):
             self._readers[table.name].request.note(
                 f"some rows of {table.name!r} have a {link.column!r} that no row of "
                 f"{link.target.name!r} has, so they are left out. Check that both are spelt alike."
             )
-
-    def _repeats(self, keys: str, *, are_integers: bool) -> bool:
-        """Say whether any target is there twice. For dense integers, a bitmap is quicker."""
-        if are_integers:
-            [(low, high)] = self._fetch(f"SELECT min(target), max(target) FROM ({keys})")
-            if low is not None and high - low < _MOST_BITS:
-                bits = f"bitstring_agg(target::BIGINT - ({low})::BIGINT, 0, {high - low + 1})"
-                return bool(
-                    self._fetch(f"SELECT bit_count({bits}) < count(target) FROM ({keys})")[0][0]
-                )
-        return self._any(
-            f"FROM ({keys}) WHERE target IS NOT NULL GROUP BY target HAVING count(*) > 1"
-        )
 
     def _any(self, rows: str) -> bool:
         return bool(self._fetch(f"SELECT 1 {rows} LIMIT 1"))
@@ -210,12 +209,6 @@ class Binding:
     def _fetch(self, query: str) -> Any:
         with guarded():
             return within_memory(self._connection, query)
-
-
-def _ids(table: Declared, tables: Sequence[Declared]) -> Iterator[str]:
-    """Yield the columns of a table that name persons or take part in the links of these tables."""
-    yield from filter(None, [table.unit, table.link and table.link.column])
-    yield from (t.link.key for t in tables if t.link and t.link.target is table)
 
 
 def _table_of(detail: Any) -> Declared | None:

@@ -323,7 +323,9 @@ class Select:
 
     def _join(self, source: Any, join: exp.Join) -> None:
         alias, builder = source.alias.lower(), self._builder
-        said = "The join with " + (shown(source.this) if alias.startswith("_") else repr(alias))
+        said = "The join with " + (
+            shown(source.this or source) if alias.startswith("_") else repr(alias)
+        )
         outputs: Outputs
         if isinstance(source, exp.Table):
             scan = Scan(builder.layout.table(source.name), alias)

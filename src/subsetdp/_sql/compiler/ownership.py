@@ -105,6 +105,9 @@ class Ownership:
                 label = self._joined(relation, outer)
             case Grouped():
                 source = self.label(relation.source, outer)
+                if outer and source.label is OWNED and not relation.keys:
+                    hint = _hint(outer, source)
+                    self._apply("subquery", (OWNED, OWNED), relation.said, hint, implied=False)
                 label = self._within("group", source, relation.keys, relation.said)
                 relation.is_owned = label is OWNED
             case Windowed():
@@ -132,7 +135,7 @@ class Ownership:
 
     def _within(self, step: str, source: Side, keys: Iterable[Derived], said: str) -> Label:
         implied = any(source.always_identifies(key.node) for key in keys)
-        hint = next((name for scan in source.scans for name in _id_of(scan)), "")
+        hint = next((name for scan in source.scans for name in scan.table.ids), "")
         return self._apply(step, (source.label,), said, hint, implied=implied)
 
     def _joined(self, join: Joined, outer: Sequence[Side]) -> Label:
@@ -234,11 +237,6 @@ def _equalities(condition: Node) -> Iterator[tuple[Node, ...]]:
         yield from (p for p in first if all(p in each or p[::-1] in each for each in others))
 
 
-def _id_of(scan: Scan) -> list[str]:
-    table = scan.table
-    return [name for name in (table.unit, table.link and table.link.column, *table.keys) if name]
-
-
 def _is_plain(side: Side) -> bool:
     """Say whether a side is one stored table, whose alias the join can use."""
     relation = side.relation
@@ -250,7 +248,7 @@ def _is_plain(side: Side) -> bool:
 def _hint(earlier: Sequence[Side], side: Side, *, by_name: bool = True) -> str:
     """Name an equality that would tie a side to the others."""
     for first, second in itertools.product((s for e in earlier for s in e.scans), side.scans):
-        for a, b in itertools.product(_id_of(first), _id_of(second)):
+        for a, b in itertools.product(first.table.ids, second.table.ids):
             if first.table.identifies(a) == second.table.identifies(b):
                 if first.alias == second.alias or not by_name:
                     both = a if a == b else f"{a} and {b}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -16,7 +17,8 @@ from subsetdp._sql.tree import MOST_CHARACTERS, refusal
 from subsetdp.files.names import fold
 
 MOST_TABLES = 32
-MOST_NESTING = 12
+MOST_QUERIES = 100
+MOST_NESTING = 16
 _SCHEMAS = ("", "main", "public")
 
 
@@ -57,32 +59,37 @@ def inline_with(tree: Any, given: Given) -> Any:
 
     WITH b AS (SELECT ...) SELECT ... FROM b  ->  SELECT ... FROM (SELECT ...) AS b
     """
-    sources = 0
+    counts = Counter[str]()
 
     def visit(query: Any, named: Mapping[str, Any], depth: int) -> None:
-        nonlocal sources
+        counts["queries"] += 1
         if clause := query.args.get("with_"):
             query.set("with_", None)
             for each in clause.expressions:
+                if not isinstance(each.this, exp.Query):
+                    raise refusal(f"{shown(each.this)} in WITH", "Write a SELECT.")
                 named = {**named, each.alias.lower(): (each, named)}
         inner = list(query.walk(prune=lambda part: part is not query and _is_query(part)))[1:]
         for part in inner:
-            sources += isinstance(part, exp.Table)
-            if sources > MOST_TABLES or depth > MOST_NESTING:
+            is_table = isinstance(part, exp.Table)
+            is_named = is_table and not part.db and part.name.lower() in named
+            counts["tables"] += is_table and not is_named
+            are_many = counts["tables"] > MOST_TABLES or counts["queries"] > MOST_QUERIES
+            if are_many or depth > MOST_NESTING:
                 raise ValueError(
                     f"The query is too large: with each WITH written out, the limits are "
-                    f"{MOST_TABLES} tables and {MOST_NESTING} subqueries inside one another. "
+                    f"{MOST_TABLES} tables, {MOST_QUERIES} subqueries, and {MOST_NESTING} of those "
+                    "inside one another. "
                     "Save part of it as a table first, with the column that leads to the person."
                 )
             if _is_query(part):
                 visit(part, named, depth + (not isinstance(part.parent, exp.SetOperation)))
-            elif isinstance(part, exp.Table) and not part.db and part.name.lower() in named:
+            elif is_named:
                 definition, earlier = named[part.name.lower()]
                 check_table(part, given.text)
                 alias = definition.args["alias"].copy()
                 alias.set("this", exp.to_identifier(part.alias_or_name))
                 written = part.replace(exp.Subquery(this=definition.this.copy(), alias=alias))
-                sources -= 1
                 visit(written.this, earlier, depth + 1)
 
     visit(tree, {}, 0)

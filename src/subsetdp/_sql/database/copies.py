@@ -100,7 +100,7 @@ class Streamed(Stored):
         made = ", ".join(
             f"{identifier(name)} {kind}" for name, kind in zip(names, kinds, strict=True)
         )
-        cast = ", ".join(f"TRY_CAST(c{at} AS {kind})" for at, kind in enumerate(kinds))
+        cast = ", ".join(_converted(f"c{at}", kind) for at, kind in enumerate(kinds))
         rows = iter(self.rows(names))
         with guarded():
             within_memory(connection, f"CREATE TEMP TABLE copied ({made})")
@@ -125,6 +125,17 @@ class Streamed(Stored):
         return np.array(texts, object)
 
 
+def _converted(text: str, kind: str) -> str:
+    """Give SQL for a cell of this type. A date such as 'infinity' goes to the calendar's end."""
+    cell = f"TRY_CAST({text} AS {kind})"
+    if not kind.startswith(("DATE", "TIMESTAMP")):
+        return cell
+    first, last = (f"{kind} '{day}'" for day in ("0001-01-01", "9999-12-31"))
+    return (
+        f"CASE WHEN {cell} < {first} THEN {first} WHEN {cell} > {last} THEN {last} ELSE {cell} END"
+    )
+
+
 def _spelt(cell: Any) -> str:
     if isinstance(cell, float) and not cell.is_integer():  # A label may keep fewer digits.
         return repr(cell) if cell == cell else ""
@@ -140,7 +151,7 @@ class SparkTable(Streamed):
     def types(self) -> Mapping[str, str]:
         """Translate Spark's types."""
         same = ("tinyint", "smallint", "int", "bigint", "float", "double", "boolean", "date")
-        known = {kind: kind for kind in same}
+        known = {kind: kind.upper() for kind in same}
         known |= {"timestamp": "TIMESTAMPTZ", "timestamp_ntz": "TIMESTAMP"}
         return {
             name: kind if kind.startswith("decimal(") else known.get(kind, "VARCHAR")

@@ -44,6 +44,12 @@ class Declared:
     link: Link | None = None
     keys: tuple[str, ...] = ()
 
+    @property
+    def ids(self) -> list[str]:
+        """The columns that name a person, or something that has one."""
+        names = (self.unit, self.link and self.link.column, *self.keys)
+        return list(dict.fromkeys(name for name in names if name))
+
     def chain(self) -> Iterator[Declared]:
         """Yield this table, and each that is on its way to the person."""
         yield self
