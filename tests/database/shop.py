@@ -24,7 +24,7 @@ DECLARED = {
 EXACT = {"epsilon": 1e9, "delta": 1e-6, "seed": 0}
 
 
-def shop(customers=60, seed=0, orphans=0):
+def shop(customers=60, seed=0, orphans=0, most=4):
     """Give Arrow tables. `orphans` orders name no customer that exists, and each has an item."""
     rng = random.Random(seed)
 
@@ -35,7 +35,7 @@ def shop(customers=60, seed=0, orphans=0):
         {"id": n + 1, "town": often(rng.choice("abc")), "age": often(rng.randint(18, 70))}
         for n in range(customers)
     ]
-    owners = [p["id"] for p in people for _ in range(rng.choice([0, 1, 2, 3, 4]))]
+    owners = [p["id"] for p in people for _ in range(rng.randint(0, most))]
     orders = [
         {
             "id": 101 + n,
@@ -54,7 +54,7 @@ def shop(customers=60, seed=0, orphans=0):
     visits = [
         {"customer": p["id"], "page": rng.choice("abc"), "seconds": often(rng.randint(1, 9) / 3)}
         for p in people
-        for _ in range(rng.randint(0, 4))
+        for _ in range(rng.randint(0, most))
     ]
     products = [{"sku": n, "brand": "abc"[n % 3], "cost": n / 2} for n in (1, 2, 3, 4, 5, 6, 8)]
     brands = [{"name": n, "country": c} for n, c in zip("abd", ("NL", "NL", "PE"), strict=True)]
@@ -87,7 +87,7 @@ def _spelt(cell):
 
 
 def check(query, data, tables, *, ordered=False, **arguments):
-    """Compare at a huge epsilon. Columns with bars are compared as numbers, and the rest as keys."""
+    """Compare at a huge epsilon. Columns with bars are taken as numbers, and the rest as keys."""
     found, truth = sdp.sql(query, data, **EXACT | arguments), plain(query, tables)
     found = found.to_pandas() if hasattr(found, "to_pandas") else pd.DataFrame(found)
     names = [

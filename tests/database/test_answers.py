@@ -62,7 +62,9 @@ SUBQUERIES = [
     "SELECT COUNT(*) FROM (SELECT DISTINCT customer, MONTH(day) FROM orders)",
     "SELECT AVG(total) FROM (SELECT DISTINCT ON (customer) total FROM orders"
     " ORDER BY customer, day DESC, id)",
-    "WITH p AS (SELECT DATE '2024-02-01' AS start) SELECT COUNT(*) FROM orders, p WHERE day > start",
+    "SELECT COUNT(*) FROM orders WHERE total > (SELECT COUNT(*) FROM"
+    " (SELECT brand AS status FROM products GROUP BY status))",
+    "WITH p AS (SELECT DATE '2024-02-01' AS d) SELECT COUNT(*) FROM orders, p WHERE day > d",
     "SELECT AVG(x) FROM (SELECT customer, SUM(total) AS total, total_2 AS x FROM"
     " (SELECT *, total * 2 AS total_2 FROM orders) GROUP BY customer, x HAVING total > 3.1)",
 ]
@@ -96,10 +98,12 @@ RELEASED_FIRST = [
     " (SELECT AVG(total) FROM orders))",
 ]
 RELEASED = [
-    "SELECT status, COUNT(DISTINCT day), COUNT(DISTINCT customer), SUM(total) FROM orders GROUP BY 1",
+    "SELECT status, COUNT(DISTINCT day), COUNT(DISTINCT customer), SUM(total) FROM orders"
+    " GROUP BY 1",
     "SELECT COUNT(DISTINCT sku) FILTER (WHERE price > 4.9), COUNT(DISTINCT order_id) FROM items",
     "SELECT town, status, SUM(total), COUNT(*), AVG(total), GROUPING(town, status) FROM orders o"
-    " JOIN customers c ON c.id = customer WHERE town > '' AND status > '' GROUP BY CUBE (town, status)",
+    " JOIN customers c ON c.id = customer WHERE town > '' AND status > ''"
+    " GROUP BY CUBE (town, status)",
     "SELECT status, MONTH(day) AS m, COUNT(*), COUNT(DISTINCT day) FROM orders WHERE status > ''"
     " GROUP BY GROUPING SETS ((status), (m), ())",
     "SELECT MONTH(day) AS m, SUM(total) / SUM(SUM(total)) OVER (), SUM(COUNT(*)) OVER"
@@ -168,9 +172,20 @@ def test_a_row_whose_link_leads_nowhere_is_dropped(tmp_path):
 
 def test_a_scalar_subquery_with_several_rows_is_null_and_no_error(database):
     query = "SELECT COUNT((SELECT total FROM orders WHERE customer = c.id)) AS n FROM customers c"
-    lone = "SELECT COUNT(t) FROM (SELECT MIN(total) t FROM orders GROUP BY customer HAVING COUNT(*) = 1)"
+    lone = "SELECT MIN(total) FROM orders GROUP BY customer HAVING COUNT(*) = 1"
 
-    assert sdp.sql(query, database, **EXACT)["n"] == [plain(lone, shop(300)).iloc[0, 0]]
+    assert sdp.sql(query, database, **EXACT)["n"] == [plain(lone, shop(300)).count().item()]
+
+
+@pytest.mark.parametrize("size", [1e-15, 1, 1e30])
+def test_a_sum_within_a_person_loses_no_small_term(size):
+    data = {
+        "p": [n // 3 for n in range(300)],
+        "x": [size * 1e5 / 3, size / 7, -size * 1e5 / 3] * 100,
+    }
+    query = f"SELECT COUNT(*) AS n FROM (SELECT p FROM t GROUP BY p HAVING SUM(x) = {size / 7!r})"
+
+    assert sdp.sql(query, data, unit="p", **EXACT)["n"] == [100]
 
 
 def test_money_is_added_exactly_within_a_person():

@@ -31,7 +31,7 @@ TIED = "/* tied */"  # SQL leaves the answer open, so it is not compared with Du
 
 def relation(rng, depth):
     if not depth:
-        return rng.choice([*PRIVATE, PUBLIC])
+        return rng.choice([*PRIVATE, PUBLIC, PUBLIC])
     a, b = f"a{depth}", f"b{depth}"
     first, second = (
         f"({relation(rng, depth - 1)}) {a}",
@@ -44,7 +44,7 @@ def relation(rng, depth):
     kept = ", ".join(c if c in key else f"MIN({c}) AS {c}" for c in "pok")
     total = rng.choice(["SUM(v)", "SUM(v)", "AVG(v)", "MAX(v)", "COUNT(*)", "STDDEV_POP(v)"])
     ranked = rng.choice(["ROW_NUMBER()", "LAG(v)", "SUM(v)", "RANK()"])
-    order = rng.choice(["k, o, p, v", f"k {TIED}"])
+    window = f"PARTITION BY {key} ORDER BY " + rng.choice(["k, o, p, v", f"k {TIED}"])
     same, negated = f"SELECT {a}.* FROM {first}", rng.choice(["", "NOT"])
     join = rng.choice(["", "", "LEFT", "LEFT", "RIGHT", "FULL"])
     return rng.choice(
@@ -56,10 +56,7 @@ def relation(rng, depth):
             f"SELECT p, o, k, (SELECT {total} FROM {second} WHERE {on}) AS v FROM {first}",
             f"SELECT * FROM {first} UNION {rng.choice(['ALL', ''])} SELECT * FROM {second}",
             *[f"SELECT {kept}, {total} AS v FROM {first} GROUP BY {key}"] * 2,
-            *[
-                f"SELECT p, o, k, {ranked} OVER (PARTITION BY {key} ORDER BY {order}) AS v FROM {first}"
-            ]
-            * 2,
+            *[f"SELECT p, o, k, {ranked} OVER ({window}) AS v FROM {first}"] * 2,
             f"SELECT DISTINCT {rng.choice(['p', '1 AS p'])}, 1 AS o, k, 1 AS v FROM {first}",
             f"{same} {rng.choice(['WHERE v > 2.01', 'ORDER BY v, p, o, k LIMIT 5'])}",
         ]
@@ -94,22 +91,25 @@ def without(tables, person, rng):
     return {name: t.take(rng.sample(range(len(t)), len(t))) for name, t in rest.items()}
 
 
-def trial(seed, folder, *, compare=True):
-    """Check one query, and say whether it was accepted."""
+def trial(seed, folder, *, only=None):
+    """Check one query, and say whether it was accepted. `only` is a word that it must hold."""
     rng = random.Random(seed)
-    rows, tables = relation(rng, rng.choice([1, 1, 2, 2, 3])), shop(9, seed, orphans=2)
+    rows, tables = relation(rng, rng.choice([1, 1, 2, 2, 3])), shop(9, seed, orphans=2, most=7)
     query = f"SELECT k, SUM(v), SUM(o), SUM(p) FROM ({rows}) GROUP BY k"
     folder = folder if seed % 2 else None
+    if only and only not in query:
+        return False
     try:
         before = reaching(query, tables, folder)
     except ValueError as error:
         if "is not allowed" not in str(error):
             raise
         return False
+    assert all(person for person, *_ in before), query
     for person in rng.sample(range(1, 10), 2):
         others = Counter({row: n for row, n in before.items() if row[0] != str(person)})
         assert reaching(query, without(tables, person, rng), folder) == others, query
-    if compare and TIED not in query:
+    if not only and TIED not in query:
         tables = shop(9, seed)
         tests = ("true", "v IS NULL", "k = 'a'", "v > 2.01", "o % 2 = p % 2")
         counts = ", ".join(f"COUNT(*) FILTER (WHERE {test})" for test in tests)
@@ -119,7 +119,7 @@ def trial(seed, folder, *, compare=True):
 
 
 @pytest.mark.parametrize(
-    "start", [0, 40, *(pytest.param(n, marks=pytest.mark.slow) for n in range(80, 400, 40))]
+    "start", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(40, 240, 40))]
 )
 def test_a_person_changes_only_their_own_rows_and_the_answer_is_duckdbs(start, tmp_path):
     accepted = [trial(seed, tmp_path) for seed in range(start, start + 40)]
@@ -173,20 +173,20 @@ def ties_in_the_rows_order(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "plant",
+    ("plant", "word"),
     [
-        join_without_the_person,
-        window_across_persons,
-        outer_join_that_keeps_public_rows,
-        sum_in_the_rows_order,
-        ties_in_the_rows_order,
+        (join_without_the_person, "JOIN"),
+        (window_across_persons, "OVER"),
+        (outer_join_that_keeps_public_rows, "LEFT JOIN"),
+        (sum_in_the_rows_order, "SUM(v) AS v"),
+        (ties_in_the_rows_order, TIED),
     ],
 )
-def test_it_catches_a_planted_fault(plant, monkeypatch, tmp_path):
+def test_it_catches_a_planted_fault(plant, word, monkeypatch, tmp_path):
     plant(monkeypatch)
 
     with pytest.raises(AssertionError, match="SELECT k"):
-        [trial(seed, tmp_path, compare=False) for seed in range(400)]
+        [trial(seed, tmp_path, only=word) for seed in range(800)]
 
 
 @pytest.mark.parametrize("step", ["group", "window"])

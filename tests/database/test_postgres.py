@@ -27,7 +27,8 @@ CREATE TYPE mood AS ENUM ('glad', 'sad');
 CREATE DOMAIN cents AS integer;
 CREATE TABLE "Typed %s" AS SELECT
     md5((n % 100)::text)::uuid AS who, (10 ^ 20)::numeric + n % 100 AS big, 1.125::numeric AS free,
-    (n % 2 + 0.25)::numeric(9, 2) AS price, 0.1::real AS single, n % 2 = 0 AS even, 7::cents AS paid,
+    (n % 2 + 0.25)::numeric(9, 2) AS price, 0.1::real AS single, n % 2 = 0 AS even,
+    7::cents AS paid,
     timestamptz '2024-01-31 23:30-02' AS seen, timestamp '2024-01-31 23:30' AS "Local :time",
     CASE WHEN n % 2 = 0 THEN date 'infinity' ELSE date '2024-01-01' END AS ends,
     time '09:30' AS opens, 'glad'::mood AS mood, 'ab'::char(5) AS code, 2::smallint AS small,

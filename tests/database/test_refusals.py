@@ -43,7 +43,7 @@ COUNT = "SELECT COUNT(*) FROM"
         ("(SELECT DISTINCT status FROM orders)", "DISTINCT status", "Add customer"),
         ("(SELECT status FROM orders UNION SELECT page FROM visits)", "without ALL", "customer"),
         (
-            "(SELECT o.customer FROM customers c LEFT JOIN orders o ON o.customer = c.id GROUP BY 1)",
+            "(SELECT o.customer FROM customers c LEFT JOIN orders o ON customer = c.id GROUP BY 1)",
             "GROUP BY 1",
             "Add id",
         ),
@@ -127,6 +127,15 @@ def test_no_row_is_ever_shown(query, database):
 )
 def test_a_query_past_the_limits_is_refused(query, database):
     assert "limit" in refusal(query, database)
+
+
+def test_an_empty_column_cannot_decide_how_everyones_ties_are_ordered():
+    data = {"p": [1, 1], "a": [None, None]}
+    query = (
+        f"{COUNT} (SELECT ROW_NUMBER() OVER (PARTITION BY p ORDER BY a) AS n FROM t) WHERE n = 1"
+    )
+
+    assert "'a' is empty" in refusal(query, data, unit="p")
 
 
 def test_one_table_cannot_stand_for_two(tables):

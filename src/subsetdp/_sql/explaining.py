@@ -44,7 +44,8 @@ def _way(table: Declared) -> str:
 def _releases(start: str, plan: SqlPlan, level: Level, planned: Plans) -> Iterator[str]:
     keys = ", ".join(plan.statement.key_names[at] for at in level.places)
     by = f" by {keys}" if keys else ""
-    names = [name for name in dict.fromkeys(plan.names.values()) if name not in level.distinct]
+    typed = {plan.names[n]: name for name, n in reversed(plan.statement.outputs) if n in plan.names}
+    names = [typed.get(n, n) for n in dict.fromkeys(plan.names.values()) if n not in level.distinct]
     if level.query is not None:
         yield f"{start}{', '.join(names) or 'the groups'}{by}: {_share(level.query.cost, planned)}."
         if keys and level.keys is None:
@@ -55,7 +56,7 @@ def _releases(start: str, plan: SqlPlan, level: Level, planned: Plans) -> Iterat
         if names[1:]:
             yield "    The aggregates share their totals, and a noisy count sets each one's part."
     for name, (_, cost) in level.distinct.items():
-        yield f"{start}{name}{by}: {_share(cost, planned)}."
+        yield f"{start}{typed.get(name, name)}{by}: {_share(cost, planned)}."
 
 
 def _share(cost: Budget, planned: Plans) -> str:

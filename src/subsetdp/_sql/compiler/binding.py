@@ -13,7 +13,7 @@ import attrs
 
 from subsetdp._data.kinds import Kind
 from subsetdp._data.labels import Spelling
-from subsetdp._sql.compiler.relations import Column, Scan, Step
+from subsetdp._sql.compiler.relations import Column, Scan
 from subsetdp._sql.database.layout import Declared, Layout
 from subsetdp._sql.readers.binding import settle, translated
 from subsetdp._sql.readers.duck import DuckRows
@@ -21,7 +21,7 @@ from subsetdp._sql.readers.leaves import Leaves
 from subsetdp._sql.readers.reader import Reader
 from subsetdp._sql.rows.columns import Columns, Schema
 from subsetdp._sql.rows.projection import Derived, Projection
-from subsetdp._sql.tree import Node
+from subsetdp._sql.tree import NULL, Node
 from subsetdp.files.request import Role
 from subsetdp.files.sql import guarded, literal, within_memory
 from subsetdp.files.typed.fields import SMALL_INTEGERS, Field
@@ -61,10 +61,12 @@ class Binding:
         self._readers = layout.catalog.readers(wanted)
         self._tidy = functools.cache(self._find_tidy)
         self.terms: dict[Derived, Node] = {}
+        details = (
+            n.detail for p in projections for n in p.nodes("passed", "extreme", "total", "tally")
+        )
+        self.orders_ties = any(step.window and step.window.over.by_position for step in details)
         meanings = [self._translate(projection) for projection in projections]
         nodes = dict.fromkeys(node for term in self.terms.values() for node in term.walk())
-        steps = (node.detail for node in nodes if isinstance(node.detail, Step))
-        self.orders_ties = any(step.window and step.window.over.by_position for step in steps)
         self._leaves: dict[Declared, Leaves] = {}
         for table in tables:
             leaves = [_local(node) for node in nodes if _table_of(node.detail) is table]
@@ -136,6 +138,11 @@ class Binding:
             for leaf, settled in settle([*own], self._readers[scan.table.name], emptied).items():
                 found[own[leaf]] = _in_scan(settled, own[leaf].detail)
                 reader = self._readers[scan.table.name]
+                if settled == NULL and self.orders_ties:  # One cell could reorder everyone's ties.
+                    raise reader.error(
+                        f"column {leaf.detail!r} is empty, so its type is unknown. Say what it "
+                        "holds with CAST, as in CAST(x AS DOUBLE), DATE or VARCHAR."
+                    )
         done = translated(typed, found, reader) if reader else typed.translated()
         self.terms |= {part: done.columns[name].node for name, part in projection.columns.items()}
         return meanings

@@ -165,6 +165,8 @@ def resolve_names(tree: Any, given: Given) -> Any:
         }
         for table in tables
     }
+    for column in tree.find_all(exp.Column):
+        column.meta["bare"] = not column.table
     try:
         return qualify(
             tree,
@@ -183,6 +185,19 @@ def resolve_names(tree: Any, given: Given) -> Any:
         ) from None
 
 
+def restore_aliases(tree: Any, given: Given) -> Any:
+    """Let a subquery's own alias come before an outer query's column, which sqlglot prefers.
+
+    (SELECT a + 1 AS k FROM t GROUP BY outer.k)  ->  (SELECT a + 1 AS k FROM t GROUP BY k)
+    """
+    for column in tree.find_all(exp.Column):
+        items = column.parent_select.expressions if column.parent_select else ()
+        renamed = (item for item in items if item.unalias().output_name != item.alias)
+        if column.meta.get("bare") and any(item.alias == column.name for item in renamed):
+            column.set("table", None)
+    return tree
+
+
 PASSES: tuple[Callable[[Any, Given], Any], ...] = (
     keep_wording,
     name_outputs,
@@ -190,6 +205,7 @@ PASSES: tuple[Callable[[Any, Given], Any], ...] = (
     find_tables,
     check_uneven_columns,
     resolve_names,
+    restore_aliases,
 )
 
 

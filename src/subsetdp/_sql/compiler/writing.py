@@ -94,7 +94,7 @@ class Writer:
             value = self._released.get(term, float("nan"))
             return self.expression(constant(value) if value == value else NULL)
         if isinstance(detail, Column):
-            return self._ask(detail.scan, (term.op, detail.name), self._binding.read(term))
+            return self._ask(detail.scan, (detail.name, term.op), self._binding.read(term))
         if isinstance(detail, Step):
             site = detail.site
             return (
@@ -156,7 +156,10 @@ class Writer:
         match relation:
             case Scan():
                 asked = self._asked[relation]
-                columns = {name: key[1] for key, name in asked.items() if key != _PERSON}
+                readings = sorted((key for key in asked if key != _PERSON), key=lambda k: str(k[0]))
+                columns = {
+                    asked[key]: key[1] for key in readings
+                }  # In an order that no cell sways.
                 columns[self._name()] = "0"
                 return self._binding.scan(relation.table, columns, asked.get(_PERSON))
             case Joined():

@@ -16,7 +16,7 @@ from subsetdp._sql.tree import NULL, Node, call, constant, refusal
 _RANKS = ("row_number", "rank", "dense_rank", "percent_rank", "cume_dist")
 _NEIGHBOURS = ("lag", "lead")
 _BY_POSITION = ("row_number", "ntile", *_NEIGHBOURS, "first_value", "last_value", "nth_value")
-_SPREADS = ("stddev_samp", "stddev_pop", "var_samp", "var_pop")
+SPREADS = ("stddev_samp", "stddev_pop", "var_samp", "var_pop")
 _SAME = {
     "mean": "avg",
     "any_value": "min",
@@ -28,7 +28,7 @@ _SAME = {
     "min_by": "arg_min",
 }
 _AGGREGATES = {
-    **dict.fromkeys(("count", "count_if", "sum", "avg", "min", "max", "median", *_SPREADS), 1),
+    **dict.fromkeys(("count", "count_if", "sum", "avg", "min", "max", "median", *SPREADS), 1),
     **dict.fromkeys(("bool_and", "bool_or"), 1),
     **dict.fromkeys(("quantile_cont", "quantile_disc", "arg_min", "arg_max"), 2),
 }
@@ -163,6 +163,8 @@ def _with_constant(name: str, values: list[Node]) -> tuple[Function, tuple[Node,
 def read_window(tree: exp.Window, read: Callable[[Any], Node]) -> Node:
     """Copy a call with OVER."""
     function, values = read_function(tree.this, read)
+    if function.name in SPREADS:  # It would sort a copy of the frame for each row.
+        raise refusal(f"{function.name.upper()} with OVER", "Compute it with GROUP BY, and join.")
     over = _named(tree)
     partition = tuple(map(read, over.get("partition_by", ())))
     terms = over["order"].expressions if "order" in over else ()

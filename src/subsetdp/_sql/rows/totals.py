@@ -1,23 +1,36 @@
 """DuckDB's SQL for functions of several rows, whose results do not depend on the rows' order.
 
-A sum that rounded in another way could carry many persons across a threshold at once. So numbers
-with up to six decimals are added as integers, and the rest in increasing order. None can fail.
+A sum that rounded in another way could carry many persons across a threshold at once. So sums are
+made of integers: millionths for numbers with up to six decimals, and otherwise four parts of 60
+binary digits each. A spread sorts its values first. None of them can fail.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-from subsetdp._sql.parsing.windows import Function, Over
+from subsetdp._sql.parsing.windows import SPREADS, Function, Over
 
+_PART = 2.0**60
+_UNITS = [_PART**power for power in (1, 0, -1, -2)]
 _IS_SHORT = "abs({0}) < 9e9 AND round({0} * 1e6) / 1e6 = {0}"
+
+
+def _added(test: str, whole: str) -> str:
+    total = f"sum(CASE WHEN {test} THEN TRY_CAST({whole} AS BIGINT) END){{over}}"
+    return f"coalesce({total}, 0)::DOUBLE"
+
+
+def _digits(unit: float) -> str:
+    return f"trunc({{0}} / {unit:.17e}) - trunc({{0}} / {unit * _PART:.17e}) * {_PART:.17e}"
+
+
 _SUM = (
-    "CASE WHEN count({0}){over} > 0 THEN "
-    f"coalesce(sum(CASE WHEN {_IS_SHORT} THEN TRY_CAST(round({{0}} * 1e6) AS BIGINT) END)"
-    "{over}, 0)::DOUBLE / 1e6 + coalesce(list_aggregate(list_sort("
-    f"list({{0}}) FILTER (WHERE NOT ({_IS_SHORT})){{over}}), 'kahan_sum'), 0) END"
+    f"CASE WHEN max(abs({{0}})){{over}} < {_PART**2:.17e} THEN "
+    + " + ".join(f"{_added(f'NOT ({_IS_SHORT})', _digits(u))} * {u:.17e}" for u in _UNITS)
+    + f" + {_added(_IS_SHORT, 'round({0} * 1e6)')} / 1e6 END"
 )
-_SPREAD = "list_aggregate(list_sort(list({0}) FILTER (WHERE abs({0}) < 1e140){over}), '{name}')"
+_SPREAD = "list_aggregate(list_sort(list({0}) FILTER (WHERE abs({0}) < 1e140)), '{name}')"
 _BEST = (
     "({side}(CASE WHEN {0} IS NOT NULL AND {1} IS NOT NULL THEN {{'k': {1}, 'v': {0}}} END)"
     "{over}).v"
@@ -26,7 +39,7 @@ _TEMPLATES = {
     "sum": _SUM,
     "avg": f"({_SUM}) / nullif(count({{0}}){{over}}, 0)",
     "count distinct": "count(DISTINCT {0}){over}",
-    **dict.fromkeys(("stddev_samp", "stddev_pop", "var_samp", "var_pop"), _SPREAD),
+    **dict.fromkeys(SPREADS, _SPREAD),
     **dict.fromkeys(("arg_min", "arg_max"), _BEST),
     **dict.fromkeys(("lag", "lead"), "{name}({0}, {number}, {1}){over}"),
 }
