@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from subsetdp._arguments import as_seed
 from subsetdp._budget.accountant import Accountant, payer
-from subsetdp._budget.amounts import Budget
 from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
 from subsetdp._parts.withholding import WITHHELD
 from subsetdp._run.opening import Deferred, find_engine
 from subsetdp._run.session import session
 from subsetdp._sql.asking import Asked, Plans
+from subsetdp._sql.compiler.compiled import Compiled
 from subsetdp._sql.groups import Groups
 from subsetdp._sql.levels import Paying, Released, release_levels
 from subsetdp._sql.plan import SqlPlan, plan_question
@@ -30,7 +29,6 @@ from subsetdp._sql.tree import Node
 from subsetdp.files import ReadOptions, Table
 
 Inspect: TypeAlias = Callable[[str, Table], None]
-_Derive: TypeAlias = Callable[..., object]
 
 _LISTED = "The groups are all those of the public tables, even if no private row is in them."
 
@@ -47,9 +45,6 @@ def answer(
     """Check the arguments and the budget, read and check the data, charge, and only then compute.
 
     `inspect` is shown each column of labels in a file, and may complain of it.
-
-    Privacy: the releases run one after another, on shares of one charge. A later one takes earlier
-    values as constants, so they compose adaptively, with shares that are fixed beforehand.
     """
     as_seed(seed)
     if engine is not None:
@@ -61,73 +56,78 @@ def answer(
         return exact_answer(compiled.exact())
     payer(accountant, planned.cost)
     options = asked.options or (data.options if isinstance(data, Table) else ReadOptions())
-    *first, plan = planned.plans
+    plan = planned.plans[-1]
     _check_keys(plan, options)
+    is_seeded = seed is not None
+    blank = Release(
+        value=math.nan, statistic="", method="auto", cost=planned.cost, seeded=is_seeded
+    )
     if compiled:
-        compiled.bind(planned.plans)
-    if compiled and planned.lists_keys:
-        listed = plan_question(plan.question, plan.cost, compiled.public_keys(plan))
-        _check_keys(plan := attrs.evolve(listed, projection=plan.projection), options)
-    scalars: dict[Node, Release] = {}
+        return _from_joins(compiled, planned, options, blank, accountant, seed)
 
     @contextlib.contextmanager
-    def read(own: SqlPlan) -> Iterator[_Derive]:
-        if compiled:
-            values = {node: release.value for node, release in scalars.items()}
-            yield functools.partial(compiled.derive, own, values)
-            return
+    def read() -> Iterator[Callable[..., object]]:
         with reader_of(data, asked.options, inspect) as reader:
             reader.copies = engine not in (None, "duckdb")
-            yield Bound(own.projection, reader, own.statement.aliases).derive
+            yield Bound(plan.projection, reader, plan.statement.aliases).derive
 
-    def finished(own: SqlPlan, rows: object, paying: Paying) -> Answer:
-        released = release_levels(own, rows, paying)
-        taken = [scalars[node] for node in compiled.in_rows(own)] if compiled else []
-        released = _resting_on(released, taken, (_LISTED,) * (planned.lists_keys and own is plan))
-        blank = Release(
-            value=math.nan, statistic="", method="auto", cost=planned.cost, seeded=seed is not None
-        )
-        return laid_out(own, released, Results(own, released, scalars, options), blank)
+    if plan.levels[1:]:
+        with read() as derive:
+            derive(empty=True)  # What fails whatever the rows are should cost nothing.
+            with _charged(planned, accountant, seed, engine) as paying:
+                released = release_levels(plan, derive(), paying)
+    else:
+        released = release_levels(plan, Deferred(read), Paying(accountant, lambda: seed, engine))
+    return laid_out(plan, released, Results(plan, released, {}, options), blank)
 
-    if not first and len(plan.levels) == 1 and not plan.levels[0].distinct:
-        rows = Deferred(functools.partial(read, plan))
-        return finished(plan, rows, Paying(accountant, lambda: seed, engine))
-    with _charged(planned.cost, plan, None if compiled else read, accountant, seed, engine) as paid:
-        derive, paying = paid
-        for own in (*first, plan):
-            with contextlib.nullcontext(derive) if derive else read(own) as compute:
-                found = finished(own, compute() if own.levels else None, paying)
-            if own is not plan:
-                [cells] = found.figures.values()
-                scalars[Node("released", detail=own.question)] = _only(cells, found)
-    return found
+
+def _from_joins(
+    compiled: Compiled,
+    planned: Plans,
+    options: ReadOptions,
+    blank: Release,
+    accountant: Accountant | None,
+    seed: int | None,
+) -> Answer:
+    """Release the scalar subqueries, and then the query.
+
+    Privacy: they run one after another, on shares of one charge that are fixed beforehand. A later
+    one takes earlier values as constants, so they compose adaptively.
+    """
+    compiled.bind(planned.plans)
+    *first, last = planned.plans
+    if planned.lists_keys:
+        listed = plan_question(last.question, last.cost, compiled.public_keys(last))
+        _check_keys(last := attrs.evolve(listed, projection=last.projection), options)
+    scalars: dict[Node, Release] = {}
+
+    def release(plan: SqlPlan, paying: Paying, notes: tuple[str, ...] = ()) -> Answer:
+        values = {node: scalar.value for node, scalar in scalars.items()}
+        rows = compiled.derive(plan, values) if plan.levels else None
+        taken = [scalars[node] for node in compiled.in_rows(plan)]
+        released = _resting_on(release_levels(plan, rows, paying), taken, notes)
+        return laid_out(plan, released, Results(plan, released, scalars, options), blank)
+
+    with _charged(planned, accountant, seed, None) as paying:
+        for plan in first:
+            [(name, cells)] = release(plan, paying).figures.items()
+            absent = attrs.evolve(blank, statistic=name)  # Its HAVING may leave no row.
+            scalars[Node("released", detail=plan.question)] = cells[0] if cells else absent
+        return release(last, paying, (_LISTED,) * planned.lists_keys)
 
 
 @contextlib.contextmanager
 def _charged(
-    cost: Budget,
-    plan: SqlPlan,
-    read: Callable[[SqlPlan], contextlib.AbstractContextManager[_Derive]] | None,
-    accountant: Accountant | None,
-    seed: int | None,
-    engine: str | None,
-) -> Iterator[tuple[_Derive | None, Paying]]:
-    """Make the one charge for several releases, after reading any table that is still unread."""
-
-    @contextlib.contextmanager
-    def opened(_: int) -> Iterator[_Derive | None]:
-        with read(plan) if read else contextlib.nullcontext() as derive:
-            if derive:
-                derive(empty=True)  # What fails whatever the rows are should cost nothing.
-            yield derive
-
-    label = ", ".join(output.name for output in plan.afterwards.outputs) + " (sql)"
-    with session(opened, cost, label, accountant, seed) as (derive, run):
+    planned: Plans, accountant: Accountant | None, seed: int | None, engine: str | None
+) -> Iterator[Paying]:
+    """Make the one charge for several releases, and give each a seed of its own."""
+    plan = planned.plans[-1]
+    unit = next((each.question.unit for each in planned.plans if each.question.unit), None)
+    label = ", ".join(output.name for output in plan.afterwards.outputs)
+    label += f" per {unit!r}" * (unit is not None) + " (sql)"
+    with session(contextlib.nullcontext, planned.cost, label, accountant, seed) as (_, run):
         seeds = run.randomness.spawn("releases")
-        yield (
-            derive,
-            Paying(run.allowance, lambda: seeds.bits(62) if seeds.seeded else None, engine),
-        )
+        yield Paying(run.allowance, lambda: seeds.bits(62) if seeds.seeded else None, engine)
 
 
 def _check_keys(plan: SqlPlan, options: ReadOptions) -> None:
@@ -137,26 +137,18 @@ def _check_keys(plan: SqlPlan, options: ReadOptions) -> None:
         Groups(plan.afterwards, keys, dict.fromkeys(plan.names, np.zeros(len(keys))), options)
 
 
-def _only(cells: Sequence[Release], found: Answer) -> Release:
-    """Give a scalar subquery's value, which is NULL if its HAVING leaves no row."""
-    if cells:
-        return cells[0]
-    [name] = found.figures
-    return Release(value=math.nan, statistic=name, method="auto", cost=found.cost)
-
-
 def _resting_on(released: Released, taken: Sequence[Release], notes: tuple[str, ...]) -> Released:
     """Say which noisy values the rows were computed with. If one is withheld, so is all of it."""
     warnings = [text for scalar in taken for text in _doubts(scalar)]
     if not (warnings or notes):
         return released
-    changes: Mapping[str, object] = {}
+    changes: dict[str, Any] = {}
     if any(WITHHELD in scalar.warnings for scalar in taken):
         changes, warnings = {"value": math.nan, "error_bar": None}, [*warnings, WITHHELD]
 
     def marked(release: Release) -> Release:
         said = tuple(dict.fromkeys((*release.warnings, *warnings)))
-        return attrs.evolve(release, warnings=said, notes=release.notes + notes, **changes)  # type: ignore[arg-type]
+        return attrs.evolve(release, warnings=said, notes=release.notes + notes, **changes)
 
     releases = {name: [*map(marked, column)] for name, column in released.releases.items()}
     return attrs.evolve(released, releases=releases, notes=(*released.notes, *notes, *warnings))

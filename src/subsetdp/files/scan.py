@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _WHOLE_TABLE = 45_000_000  # Numbers that are fetched at once. A larger table goes through files.
 _PART = 6_000_000  # Numbers in each of those.
+_BUFFERED = 3 * 2**15  # Numbers that DuckDB holds for each of those files as it writes.
 _PAGE = 2**16  # Labels that are fetched at once.
 _NAMES = itertools.count()
 
@@ -92,7 +93,7 @@ class _Scan:
         self._run(
             f"COPY (SELECT *, {dealt} % {count} AS part FROM ({query})) TO {literal(str(folder))} "
             "(FORMAT parquet, PARTITION_BY (part), OVERWRITE, COMPRESSION uncompressed, "
-            "DICTIONARY_SIZE_LIMIT 0, ROW_GROUP_SIZE 32768)"
+            f"DICTIONARY_SIZE_LIMIT 0, ROW_GROUP_SIZE {max(_BUFFERED // len(listed), 2048)})"
         )
         return [functools.partial(self._read, part) for part in folder.iterdir()]
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-_MEMORY = ("500MB", "2GB", "8GB", "32GB")  # Tried in turn, so that no one's rows fail a query.
+# Tried in turn, so that no one's rows fail a query.
+_MEMORY = ("500MB", "1200MB", "2GB", "8GB", "32GB")
 
 
 def connect(scratch: Path | None) -> "DuckDBPyConnection":
@@ -37,11 +38,13 @@ def within_memory(
     query: str,
     parameters: Sequence[str] = (),
     fetch: str = "fetchall",
+    *,
+    joins: bool = False,
 ) -> Any:
-    """Run a query in as little memory as will do."""
+    """Run a query in as little memory as will do. One that `joins` is far quicker with more."""
     import duckdb
 
-    for limit in _MEMORY:
+    for limit in _MEMORY[joins:]:
         try:
             connection.execute(f"SET memory_limit = '{limit}'")
             return getattr(connection.execute(query, parameters), fetch)()

@@ -26,7 +26,8 @@ from subsetdp._sql.rows.projection import Projection
 from subsetdp._sql.rows.totals import sort_terms
 from subsetdp._sql.tree import Node
 from subsetdp.files import Table
-from subsetdp.files.sql import guarded, identifier, within_memory
+from subsetdp.files.sql import guarded, identifier, literal, within_memory
+from subsetdp.files.typed.tables import scan
 
 
 class Compiled:
@@ -42,7 +43,6 @@ class Compiled:
         for step in PASSES:
             tree = step(tree, Given(text, layout))
         self._tree, self._questions = tree, Questions(layout)
-        self._numbers = itertools.count()
         builder = self._questions.builder()
         self.question = self._questions.question(tree) if builder.is_private(tree) else None
         if self.question is None:
@@ -97,25 +97,29 @@ class Compiled:
         groups = [tuple(parts[at] for at in range(len(parts))) for parts in merged]
         return tuple(group if group[1:] else group[0] for group in groups)
 
-    def derive(
-        self, plan: SqlPlan, released: Mapping[Node, float], *, empty: bool = False
-    ) -> Table:
-        """Run the joins, once, into a private table. This comes after the charge."""
-        (query, stored), name = self._rows(plan, released), f"joined{next(self._numbers)}"
-        connection = self._workspace.connection
+    def derive(self, plan: SqlPlan, released: Mapping[Node, float]) -> Table:
+        """Run the joins, once, into a private file. This comes after the charge."""
+        query, stored = self._rows(plan, released)
+        connection, file = self._workspace.connection, self._workspace.folder() / "joined.parquet"
         with guarded():
             connection.execute("SET enable_external_file_cache = false")
             connection.execute("SET preserve_insertion_order = false")
-            within_memory(connection, f"CREATE TEMP TABLE {name} AS {query}{' LIMIT 0' * empty}")
+            within_memory(
+                connection,
+                f"COPY ({query}) TO {literal(str(file))} "
+                "(FORMAT parquet, COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 256)",
+                joins=True,
+            )
         self._workspace.check_unchanged()
+        rows = f"FROM {scan([file])}"
         like = Table(
-            relation=connection.table(name),
+            relation=connection.sql(rows),
             connection=connection,
-            files=(),
+            files=(file,),
             columns={},
             pinned=True,
         )
-        return derived_table(like, f"FROM {name}", plan.projection.columns, stored)
+        return derived_table(like, rows, plan.projection.columns, stored)
 
     def exact(self) -> list[tuple[str, list[Any]]]:
         """Answer a query of public tables alone, with a heading and the cells of each column."""

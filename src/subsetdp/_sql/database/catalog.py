@@ -83,6 +83,7 @@ def open_workspace(options: ReadOptions) -> Iterator[Workspace]:
     with private_folder() as scratch, connect(scratch) as connection:
         # No filter meets a file's minimum and maximum of floats, as each tests for NaN first.
         connection.execute("SET disabled_optimizers = 'statistics_propagation'")
+        connection.execute("SET parquet_metadata_cache = true")
         yield Workspace(connection, scratch, options)
 
 
