@@ -7,6 +7,7 @@ nav:
       - estimating.md
       - tables.md
       - sql.md
+      - databases.md
       - distributions.md
       - error-bars.md
       - budgets.md

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -97,6 +98,8 @@ class Groups:
         column, labels = Node("column", detail=name), self._columns[name]
         if not any(character.isdigit() for label in labels for character in label or ""):
             return list(labels)
+        if all(re.fullmatch("0|[1-9][0-9]{0,14}", label or "0") for label in labels):
+            return [label and int(label) for label in labels]
         projection = Projection({"x": Derived("key", call("greatest", column, column))})
         reader = _GroupReader({name: labels}, attrs.evolve(self._options, drop_invalid=False))
         with reader.connection, contextlib.suppress(FileError):

@@ -10,7 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 
@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 
 _SETTLED = 3 * 10**9  # Nanoseconds. Some file systems keep times to two seconds.
 _MOST_CHECKS = 1000
-_CHECKED: dict[Hashable, bool] = {}
+_CHECKED: dict[Hashable, Any] = {}
+_T = TypeVar("_T")
 
 
 @attrs.frozen(repr=False)
@@ -114,6 +115,10 @@ class StoredFiles(Stored):
         member, folder = self._workspace.options.member, self._workspace.folder()
         return self._workspace.files(find_sources(self._path, member, folder))
 
+    @functools.cached_property
+    def _marks(self) -> dict[Path, tuple[int, ...]]:
+        return {source.path: _mark(source.path) for source in self._files.sources}
+
     def headers(self) -> Collection[Sequence[str]]:
         """Give each file's."""
         files, spare = self._files, self._files.scratch / "spare"
@@ -122,14 +127,14 @@ class StoredFiles(Stored):
 
     def reader(self, columns: Mapping[str, Role]) -> Reader:
         """Read them as a single table's files are."""
-        self._workspace.in_place.update({s.path: _mark(s.path) for s in self._files.sources})
+        self._workspace.in_place.update(self._marks)
         return FileReader(self._files)
 
     def version(self) -> Hashable:
         """Give the files' marks, unless they are so new that a write might leave them alike."""
-        marks = tuple((s.path, self._workspace.in_place[s.path]) for s in self._files.sources)
+        marks = tuple(self._marks.items())
         is_settled = all(mark and max(mark[-2:]) < time.time_ns() - _SETTLED for _, mark in marks)
-        return (marks, self._workspace.options) if is_settled else None
+        return (self._path, marks, self._workspace.options) if is_settled else None
 
 
 @attrs.frozen(repr=False)
@@ -173,7 +178,7 @@ class Catalog:
     def columns(self, table: str) -> list[str]:
         """List the columns that any part of a table has."""
         if table not in self._headers:
-            self._headers[table] = self.tables[table].headers()
+            self._headers[table] = self.checked(table, "headers", self.tables[table].headers)
         return list(
             dict.fromkeys(n for header in self._headers[table] for n in header if n.strip())
         )
@@ -182,11 +187,12 @@ class Catalog:
         """List the columns that only some of its files or records have."""
         return [n for n in self.columns(table) if not all(n in h for h in self._headers[table])]
 
-    def checked(self, table: str, what: Hashable, check: Callable[[], bool]) -> bool:
-        """Run a check of a table's rows, unless this process has run it on the same files."""
+    def checked(self, table: str, what: Hashable, check: Callable[[], _T]) -> _T:
+        """Find something out about a table, unless this process has done so for the same files."""
         if (version := self.tables[table].version()) is None:
             return check()
-        if (found := _CHECKED.get((version, what))) is None:
+        found: _T | None = _CHECKED.get((version, what))
+        if found is None:
             found = check()
             self.workspace.check_unchanged()
             if len(_CHECKED) > _MOST_CHECKS:
