@@ -64,6 +64,8 @@ SUBQUERIES = [
     " ORDER BY customer, day DESC, id)",
     "SELECT COUNT(*) FROM orders WHERE total > (SELECT COUNT(*) FROM"
     " (SELECT brand AS status FROM products GROUP BY status))",
+    "WITH j AS (SELECT * FROM orders o JOIN customers c ON c.id = customer)"
+    " SELECT town, COUNT(*) FROM (SELECT * FROM j) GROUP BY 1",
     "WITH p AS (SELECT DATE '2024-02-01' AS d) SELECT COUNT(*) FROM orders, p WHERE day > d",
     "SELECT AVG(x) FROM (SELECT customer, SUM(total) AS total, total_2 AS x FROM"
     " (SELECT *, total * 2 AS total_2 FROM orders) GROUP BY customer, x HAVING total > 3.1)",
@@ -94,6 +96,9 @@ RELEASED_FIRST = [
     "SELECT status, COUNT(*) / (SELECT COUNT(*) FROM orders) FROM orders GROUP BY 1"
     " HAVING COUNT(*) > (SELECT COUNT(*) FROM customers) / 3",
     "SELECT (SELECT COUNT(*) FROM orders) / (SELECT COUNT(*) FROM customers) AS each",
+    "SELECT (SELECT COUNT(*) FROM orders) / (SELECT COUNT(*) FROM brands)",
+    "SELECT status, SUM(total - (SELECT MIN(cost) FROM products)) / (SELECT COUNT(*) FROM brands)"
+    " FROM orders GROUP BY 1 HAVING COUNT(*) > 20 * (SELECT MAX(cost) FROM products)",
     "SELECT COUNT(*) FROM orders WHERE total > (SELECT AVG(total) FROM orders WHERE total >"
     " (SELECT AVG(total) FROM orders))",
 ]

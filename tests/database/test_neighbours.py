@@ -53,6 +53,9 @@ def relation(rng, depth):
             * 4,
             f"{same} WHERE {negated} EXISTS (SELECT 1 FROM {second} WHERE {on})",
             f"{same} WHERE {a}.{column} {negated} IN (SELECT {b}.{column} FROM {second})",
+            f"{same} WHERE EXISTS (SELECT 1 FROM (SELECT w.p, x.k FROM ({rng.choice(PRIVATE)}) x,"
+            f" (SELECT * FROM {second} WHERE {on}) w) s WHERE s.p = {a}.p AND s.k = {a}.k)",
+            f"{same}, (SELECT (SELECT COUNT(*) FROM {second} GROUP BY 'all') AS n) WHERE n > 5",
             f"SELECT p, o, k, (SELECT {total} FROM {second} WHERE {on}) AS v FROM {first}",
             f"SELECT * FROM {first} UNION {rng.choice(['ALL', ''])} SELECT * FROM {second}",
             *[f"SELECT {kept}, {total} AS v FROM {first} GROUP BY {key}"] * 2,

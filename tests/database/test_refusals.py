@@ -38,6 +38,15 @@ COUNT = "SELECT COUNT(*) FROM"
             "i.customer",
         ),
         ("orders WHERE total > (SELECT age FROM customers WHERE id = 7)", "SELECT age", "WHERE"),
+        ("orders, (SELECT (SELECT age FROM customers WHERE id = 7) AS x)", "SELECT age", "WHERE"),
+        ("orders WHERE 9 > (SELECT (SELECT age FROM customers WHERE id = 7))", "age", "WHERE"),
+        (
+            "orders o WHERE EXISTS (SELECT 1 FROM (SELECT w.customer, age FROM customers,"
+            " (SELECT * FROM visits v WHERE v.customer = o.customer) w) s"
+            " WHERE s.customer = o.customer AND age = 70)",
+            "The subquery SELECT 1",
+            "other persons' rows",
+        ),
         ("orders WHERE day = (SELECT MAX(day) FROM orders)", "MAX", "QUANTILE"),
         ("(SELECT status FROM orders GROUP BY 1)", "GROUP BY 1", "Add customer"),
         ("(SELECT DISTINCT status FROM orders)", "DISTINCT status", "Add customer"),
@@ -99,6 +108,8 @@ def test_a_refusal_names_the_place_and_the_way_round(query, named, remedy, datab
         "SELECT SUM(total) OVER () FROM orders",
         "SELECT (SELECT AVG(total) FROM orders) FROM customers",
         "SELECT (SELECT age FROM customers WHERE id = 1)",
+        "SELECT x FROM (SELECT (SELECT age FROM customers WHERE id = 1) AS x)",
+        "SELECT (SELECT (SELECT age FROM customers)) FROM (SELECT COUNT(*) FROM orders)",
         "WITH x AS (DELETE FROM orders RETURNING *) SELECT COUNT(*) FROM x",
     ],
 )

@@ -102,6 +102,13 @@ def test_a_key_that_takes_anything_from_a_private_table_needs_delta(key, databas
     )
 
 
+def test_public_rows_that_a_released_value_filters_give_no_list(database):
+    dear = "(SELECT * FROM products WHERE cost > (SELECT AVG(price) FROM items))"
+    query = f"SELECT brand, COUNT(*) FROM items JOIN {dear} USING (sku) GROUP BY 1"
+
+    assert "needs either keys" in refusal(query, database, delta=None)
+
+
 def test_the_levels_of_a_cube_agree_and_their_bars_hold(sales):
     query = "SELECT town, kind, COUNT(*) AS n, SUM(x) AS s FROM t GROUP BY CUBE (town, kind)"
     truth, held = plain(query, {"t": sales}).fillna("").set_index(["town", "kind"]), []

@@ -12,6 +12,7 @@ import numpy as np
 
 from subsetdp._arguments import as_seed
 from subsetdp._budget.accountant import Accountant, payer
+from subsetdp._parts.intervals import NoiseBar
 from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
 from subsetdp._parts.withholding import WITHHELD
@@ -99,7 +100,10 @@ def _from_joins(
     if planned.lists_keys:
         listed = plan_question(last.question, last.cost, compiled.public_keys(last))
         _check_keys(last := attrs.evolve(listed, projection=last.projection), options)
-    scalars: dict[Node, Release] = {}
+    scalars = {
+        node: attrs.evolve(blank, value=value, error_bar=NoiseBar(value, (), "the exact value"))
+        for node, value in compiled.public_values(planned.plans).items()
+    }
 
     def release(plan: SqlPlan, paying: Paying, notes: tuple[str, ...] = ()) -> Answer:
         values = {node: scalar.value for node, scalar in scalars.items()}

@@ -15,14 +15,14 @@ from subsetdp._sql.compiler.binding import Binding
 from subsetdp._sql.compiler.outermost import Questions
 from subsetdp._sql.compiler.ownership import Ownership
 from subsetdp._sql.compiler.passes import PASSES, Given
-from subsetdp._sql.compiler.relations import Column, Scan
+from subsetdp._sql.compiler.relations import Column
 from subsetdp._sql.compiler.writing import Writer
 from subsetdp._sql.database.layout import Layout
 from subsetdp._sql.parsing.statement import heading
 from subsetdp._sql.plan import SqlPlan
 from subsetdp._sql.question import Question
 from subsetdp._sql.readers.files import derived_table
-from subsetdp._sql.rows.projection import Projection
+from subsetdp._sql.rows.projection import Derived, Projection
 from subsetdp._sql.rows.totals import sort_terms
 from subsetdp._sql.tree import Node
 from subsetdp.files import Table
@@ -49,10 +49,10 @@ class Compiled:
             self._public, self._parts = builder.query(tree), builder.parts
             ownership = Ownership(layout.unit)
             ownership.label(self._public.required("A query that reads no table"))
-            self._scans = [each for each in ownership.labels if isinstance(each, Scan)]
+            self._scans = ownership.scans
         else:
             questions = (*self.question.first, self.question)
-            sources = filter(None, map(self._questions.sources.get, questions))
+            sources = (self._questions.sources[question] for question in questions)
             self._scans = [scan for source in sources for scan in source.scans]
 
     @property
@@ -62,7 +62,7 @@ class Compiled:
 
     def has_public_keys(self, question: Question) -> bool:
         """Say whether every key comes from public tables."""
-        return question.has_rows and self._questions.sources[question].listings is not None
+        return self._questions.sources[question].listings is not None
 
     def in_rows(self, plan: SqlPlan) -> list[Node]:
         """List the released subqueries that a plan's rows depend on."""
@@ -73,6 +73,15 @@ class Compiled:
         self._binding = Binding(self.layout, self._scans, [*map(self._projection, plans)])
         for plan in (plan for plan in plans if plan.question.has_rows):
             self._check(self._rows(plan, {})[0])
+
+    def public_values(self, plans: Sequence[SqlPlan]) -> dict[Node, float]:
+        """Compute the subqueries on public tables that the plans use beside their aggregates."""
+        nodes = [n for plan in plans for n in plan.statement.nodes("released")]
+        values = {}
+        for node in (node for node in nodes if isinstance(node.detail, Derived)):
+            [(value,)] = self._fetch(f"SELECT {Writer(self._binding, {}).part(node.detail)}")
+            values[node] = math.nan if value is None else value
+        return values
 
     def public_keys(self, plan: SqlPlan) -> tuple[Any, ...]:
         """List the groups. This runs the query's expressions on public rows only."""
@@ -147,9 +156,8 @@ class Compiled:
 
     def _projection(self, plan: SqlPlan) -> Projection:
         """Give all the expressions of a plan and its relations, which get their types together."""
-        source = self._questions.sources.get(plan.question)
         parts = [part for part in plan.projection.columns.values() if part.role != "person"]
-        parts += source.parts if source else ()
+        parts += self._questions.sources[plan.question].parts
         return Projection({str(at): p for at, p in enumerate(parts)}, None, plan.projection.later)
 
     def _rows(self, plan: SqlPlan, released: Mapping[Node, float]) -> tuple[str, dict[str, Any]]:

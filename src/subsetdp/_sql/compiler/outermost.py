@@ -9,12 +9,19 @@ from typing import Any, NamedTuple
 import attrs
 from sqlglot import exp
 
-from subsetdp._sql.compiler.building import Builder, Select, check_no_rows, is_subquery
+from subsetdp._sql.compiler.building import Builder
 from subsetdp._sql.compiler.ownership import Ownership, Side, identified
 from subsetdp._sql.compiler.public_keys import Listing, public_listings
 from subsetdp._sql.compiler.relations import Joined, Scan, provided
 from subsetdp._sql.compiler.rules import OWNED
-from subsetdp._sql.compiler.scopes import Scope, is_grouped, unwrapped
+from subsetdp._sql.compiler.scopes import (
+    Scope,
+    is_about_groups,
+    is_correlated,
+    is_grouped,
+    unwrapped,
+)
+from subsetdp._sql.compiler.selects import Select, check_no_rows, is_subquery
 from subsetdp._sql.compiler.steps import Parts
 from subsetdp._sql.database.layout import PERSON, Layout
 from subsetdp._sql.parsing.statement import Statement, continued, has_noise, read_statement
@@ -28,7 +35,7 @@ class Source(NamedTuple):
     """The rows that a question is released from.
 
     Attributes:
-        rows: Their relation, which is owned.
+        rows: Their relation, which is owned, or has no input.
         parts: The expressions in it.
         scans: The tables that it reads, in its subqueries too.
         listings: Where the question's groups can be listed from, if that is public.
@@ -44,7 +51,7 @@ class Questions:
     """Reads a query, and the scalar subqueries that it releases first.
 
     Attributes:
-        sources: The rows of each question that has any.
+        sources: The rows of each question.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -56,7 +63,7 @@ class Questions:
         """Read a query that reads private rows, or just one of its outputs."""
         builder, layers = self.builder(), _layers(tree)
         select = Select(builder, layers.pop(), None)
-        columns = _Columns(select)
+        columns = _Columns(select, builder)
         statement = read_statement(select.scope.select, columns.names, filtered=True)
         for layer in reversed(layers):
             statement = _continued(statement, layer, builder)
@@ -65,10 +72,14 @@ class Questions:
         meanings = {column: node for node, column in columns.items()}
         trees = [*statement.afterwards, *statement.keys, *columns]
         first = _first([*trees, *(part.node for part in builder.parts)])
+        ownership = Ownership(self._layout.unit)
         if not select.joined.inputs:
             check_no_rows(select.scope.select)
-            return Question(statement, None, {}, meanings, first, has_rows=False)
-        ownership = Ownership(self._layout.unit)
+            for subquery in select.joined.subqueries:
+                ownership.subquery(subquery)
+            question = Question(statement, None, {}, meanings, first, has_rows=False)
+            self.sources[question] = Source(select.joined, builder.parts, ownership.scans, None)
+            return question
         side = ownership.label(select.joined)
         keys = [key.replaced(meanings.get) for key in statement.keys]
         _check(side, keys, statement)
@@ -78,9 +89,8 @@ class Questions:
             if identified(node) == PERSON
         }
         question = Question(statement, self._layout.unit, persons, meanings, first)
-        scans = [relation for relation in ownership.labels if isinstance(relation, Scan)]
-        listings = public_listings(select.joined, keys, ownership.labels)
-        self.sources[question] = Source(select.joined, builder.parts, scans, listings)
+        listings = public_listings(select.joined, keys, ownership.labels, builder.parts)
+        self.sources[question] = Source(select.joined, builder.parts, ownership.scans, listings)
         return question
 
     def _released(self, tree: Any, output: int) -> Node:
@@ -94,8 +104,8 @@ class Questions:
 class _Columns(dict[Node, Node]):
     """Gives a plain column for each expression that the outermost SELECT takes from its rows."""
 
-    def __init__(self, select: Select) -> None:
-        self._select, self._scope = select, select.scope
+    def __init__(self, select: Select, builder: Builder) -> None:
+        self._select, self._scope, self._builder = select, select.scope, builder
         self._aliased = functools.cache(lambda meant: read(meant, self.names))
 
     def names(self, tree: Any) -> Node | None:
@@ -106,6 +116,9 @@ class _Columns(dict[Node, Node]):
         if not (is_name or isinstance(tree, exp.Coalesce) or is_subquery(tree)):
             return None
         node = self._select.of_row(tree)
+        is_fixed = isinstance(tree, exp.Subquery) and not is_correlated(tree)
+        if is_fixed and not self._builder.is_private(tree) and is_about_groups(tree, scope.select):
+            return Node("released", detail=self._builder.parts.add("value", node))
         if any(provided(node)) and node not in self:
             self[node] = Node("column", detail=self._name(tree))
         return self.get(node, node)
@@ -148,7 +161,7 @@ def _continued(inner: Statement, select: exp.Select, builder: Builder) -> Statem
 
     def names(tree: Any) -> Node | None:
         if isinstance(tree, exp.Subquery) and (rows := builder.query(tree)).is_constant:
-            return rows.outputs[0][1]
+            return None if rows.subqueries or rows.outputs[1:] else rows.outputs[0][1]
         if not isinstance(tree, exp.Column) or tree.is_star:
             return None
         if (node := scope.column(tree)) is None and scope.alias(tree) is None:
@@ -160,6 +173,7 @@ def _continued(inner: Statement, select: exp.Select, builder: Builder) -> Statem
 
 def _first(trees: Iterable[Node]) -> list[Question]:
     needed = (node.detail for tree in trees for node in tree.walk() if node.op == "released")
+    needed = (each for each in needed if isinstance(each, Question))
     return list(dict.fromkeys(each for question in needed for each in (*question.first, question)))
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -47,14 +47,18 @@ def identified(node: Node) -> Any:
 
 @attrs.frozen(eq=False, slots=False)
 class Side:
-    """A labelled relation."""
+    """A labelled relation.
+
+    Its `public` parts are not its own. One may be tied to an outer row, whose person is another.
+    """
 
     relation: Relation
     label: Label
+    public: Container[Relation]
 
     @functools.cached_property
     def _parts(self) -> list[Relation]:
-        return list(under(self.relation))
+        return list(under(self.relation, self.public))
 
     @property
     def scans(self) -> list[Scan]:
@@ -74,7 +78,7 @@ class Side:
         if node.op != "coalesce":
             return self._is_optional(site_of(node)) or any(map(self._may_lack, node.args))
         for join in (part for part in self._parts if isinstance(part, Joined)):
-            sides = (Side(each.relation, OWNED) for each in join.inputs)
+            sides = (Side(each.relation, OWNED, self.public) for each in join.inputs)
             if _is_full(join) and all(any(map(s.always_identifies, node.args)) for s in sides):
                 return self._is_optional(join)
         return all(map(self._may_lack, node.args))
@@ -95,6 +99,11 @@ class Ownership:
     def __init__(self, unit: str | None) -> None:
         self._unit = unit
         self.labels: dict[Relation, Label] = {}
+
+    @property
+    def scans(self) -> list[Scan]:
+        """The tables that have been labelled."""
+        return [relation for relation in self.labels if isinstance(relation, Scan)]
 
     def label(self, relation: Relation, outer: Sequence[Side] = ()) -> Side:
         """Label a relation. In a subquery, `outer` are the owned rows that it is computed for."""
@@ -121,7 +130,7 @@ class Ownership:
                 for other in others:
                     label = self._apply("union", (label, other), relation.said, "", implied=True)
         self.labels[relation] = label
-        return Side(relation, label)
+        return Side(relation, label, {r for r, its in self.labels.items() if its is PUBLIC})
 
     def _apply(
         self, step: str, labels: tuple[Label, ...], said: str, hint: str, *, implied: bool
@@ -155,7 +164,7 @@ class Ownership:
             implied = side in team and (each.join == "join" or bool(each.ties))
             label = self._apply(each.join, (label, side.label), each.said, hint, implied=implied)
         for subquery in join.subqueries:
-            self._subquery(subquery, [*owned, *outer])
+            self.subquery(subquery, [*owned, *outer])
         kept = [s for s, each in zip(sides, join.inputs, strict=True) if each.join != "left join"]
         nearest = sorted((s for s in kept if s in owned), key=lambda s: _steps(s.scans[0]))
         join.owners = [side.relation for side in nearest[: 1 + _is_full(join)]]
@@ -175,14 +184,15 @@ class Ownership:
                 team.append(side)
         return teams
 
-    def _subquery(self, subquery: Subquery, outer: Sequence[Side]) -> None:
+    def subquery(self, subquery: Subquery, outer: Sequence[Side] = ()) -> None:
+        """Label a subquery, which is computed for rows that these owned sides make."""
         side, tie = self.label(subquery.relation, outer), None
         if subquery.test and side.always_identifies(subquery.test.node.args[1]):
             tie = _tie(outer, [side], _equal([subquery.test.node]))
-        subquery.ties = [tie] if tie and side.label is OWNED else []
         labels = OWNED if outer else PUBLIC, side.label
         if side.label is OWNED:
             self._apply("subquery", labels, subquery.said, _hint(outer, side), implied=bool(tie))
+        subquery.ties = [tie] if tie else []
 
 
 def _is_full(join: Joined) -> bool:

@@ -180,8 +180,8 @@ def resolve_names(tree: Any, given: Given) -> Any:
         )
     except SqlglotError as error:
         raise ValueError(
-            f"The query's names could not be resolved ({str(error)[:200]}). Give each table a name "
-            "of its own with AS, and check that both sides of USING have its columns."
+            f"The query's names could not be resolved ({str(error)[:200]}). Check that each "
+            "table has its own name, that both sides have USING's columns, and any positions."
         ) from None
 
 

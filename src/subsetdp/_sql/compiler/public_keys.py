@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from subsetdp._sql.compiler.relations import Input, Joined, Relation, provided, site_of, under
@@ -23,7 +23,7 @@ class Listing(NamedTuple):
 
 
 def public_listings(
-    rows: Joined, keys: Sequence[Node], labels: Mapping[Relation, Label]
+    rows: Joined, keys: Sequence[Node], labels: Mapping[Relation, Label], parts: Iterable[Derived]
 ) -> list[Listing] | None:
     """Find the public tables behind the keys, with the conditions that are about those alone.
 
@@ -39,7 +39,9 @@ def public_listings(
         return {places[0] for places in found} if is_public else None
 
     uses = [used(key) for key in keys]
-    if not keys or not all(uses):
+    # Public rows that a released value filters are not known before the charge.
+    is_late = any(any(part.node.outermost("released")) for part in parts if part not in pieces)
+    if is_late or not keys or not all(uses):
         return None
     sure = {at for at, each in enumerate(inputs) if not each.optional}
     tests = [(p, own) for p in pieces if isinstance(p, Derived) and (own := used(p.node))]

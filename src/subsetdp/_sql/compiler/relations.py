@@ -7,15 +7,15 @@ meaning from all of its uses, as in a query of a single table.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Literal, TypeAlias
+from collections.abc import Container, Iterator, Sequence
+from typing import Literal, NamedTuple, TypeAlias
 
 import attrs
 
 from subsetdp._sql.database.layout import Declared
-from subsetdp._sql.parsing.windows import Function, Over
+from subsetdp._sql.parsing.windows import Function, Ordering, Over
 from subsetdp._sql.rows.projection import Derived
-from subsetdp._sql.tree import Node
+from subsetdp._sql.tree import Node, refusal
 
 SAME = Function("same")
 """Of a `Step` that hands a value on: out of a grouping, a union, or a side of an outer join."""
@@ -61,12 +61,15 @@ class Input:
 
 @attrs.define(eq=False, repr=False)
 class Subquery:
-    """A relation that is looked at for each row. For IN, `test` equates the value with its own."""
+    """A relation that is looked at for each row. For IN, `test` equates the value with its own.
+
+    Its `ties` are None until the rules have accepted it, and it cannot be written before that.
+    """
 
     relation: Relation
     said: str
     test: Derived | None = None
-    ties: list[Tie] = attrs.field(factory=list)
+    ties: list[Tie] | None = None
 
 
 @attrs.define(eq=False, repr=False)
@@ -151,6 +154,39 @@ Relation: TypeAlias = Scan | Joined | Grouped | Windowed | Union
 Outputs: TypeAlias = Sequence[tuple[str, Node]]
 
 
+class Rows(NamedTuple):
+    """A relation, with the columns and the order that its query gives it."""
+
+    relation: Relation
+    outputs: Outputs
+    order: Sequence[Ordering] = ()
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is one row that is made of constants and released values."""
+        return isinstance(self.relation, Joined) and not self.relation.inputs
+
+    @property
+    def subqueries(self) -> list[Subquery]:
+        """Those of a constant row, which become subqueries of whatever uses its columns."""
+        relation = self.relation
+        return relation.subqueries if isinstance(relation, Joined) and self.is_constant else []
+
+    def required(self, said: str) -> Relation:
+        """Give the relation, for a step that cannot take a constant row."""
+        if self.is_constant:
+            raise refusal(
+                f"{said}, which takes one row of totals or constants,",
+                "Compare with it, as in x > (SELECT AVG(x) FROM t), or put it in a CROSS JOIN.",
+            )
+        return self.relation
+
+
+def passed(site: Relation, *nodes: Node) -> Node:
+    """Make the node by which a relation hands on a value, or one from each of its branches."""
+    return Node("passed", nodes, Step(site, SAME))
+
+
 def site_of(node: Node) -> Relation | Subquery | None:
     """Give what provides a node's value, unless it is computed from its operands in place."""
     if isinstance(node.detail, Column):
@@ -167,15 +203,17 @@ def provided(tree: Node) -> Iterator[Node]:
             yield from provided(arg)
 
 
-def under(relation: Relation) -> Iterator[Relation]:
+def under(relation: Relation, without: Container[Relation] = ()) -> Iterator[Relation]:
     """Yield a relation and all that its rows are made from, apart from subqueries."""
+    if relation in without:
+        return
     yield relation
     match relation:
         case Joined():
             for each in relation.inputs:
-                yield from under(each.relation)
+                yield from under(each.relation, without)
         case Union():
             for branch in relation.branches:
-                yield from under(branch)
+                yield from under(branch, without)
         case Grouped() | Windowed():
-            yield from under(relation.source)
+            yield from under(relation.source, without)

@@ -16,6 +16,8 @@ from subsetdp._sql.parsing.windows import is_exact_aggregate, name_of
 from subsetdp._sql.tree import Node, refusal
 from subsetdp.files.names import fold
 
+_LATE = ("having", "qualify", "order")
+
 Lookup = Callable[[exp.Column], Node | None]
 
 
@@ -37,6 +39,19 @@ def is_grouped(select: Any) -> bool:
     return isinstance(select, exp.Select) and bool(
         select.args.get("group") or any(map(calls_aggregate, own_parts(select)))
     )
+
+
+def is_correlated(query: Any) -> bool:
+    """Say whether a subquery uses a table of the queries around it."""
+    own = {table.alias for table in query.find_all(exp.Table, exp.Subquery)}
+    return any(column.table and column.table not in own for column in query.find_all(exp.Column))
+
+
+def is_about_groups(tree: Any, select: exp.Select) -> bool:
+    """Say whether a part of a grouped SELECT is outside its aggregates, WHERE and GROUP BY."""
+    while tree.parent not in (None, select) and not calls_aggregate(tree):
+        tree = tree.parent
+    return not calls_aggregate(tree) and tree.arg_key in ("expressions", *_LATE)
 
 
 def unwrapped(tree: Any) -> Any:
@@ -91,7 +106,7 @@ class Scope:
             around = around.parent
         group = self.select.args.get("group")
         is_key = group and any(term.name.lower() == tree.name.lower() for term in group.expressions)
-        return around.arg_key in ("having", "qualify", "order") and not is_key
+        return around.arg_key in _LATE and not is_key
 
     def unknown(self, tree: exp.Column) -> ValueError:
         """Complain of a name that stands for nothing."""

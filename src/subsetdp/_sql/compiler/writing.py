@@ -139,9 +139,11 @@ class Writer:
         return " AND ".join(tests) or "true"
 
     def _subquery(self, term: Node, subquery: Subquery) -> str:
+        if subquery.ties is None:
+            raise RuntimeError("A subquery was not checked against the rules.")
         if term.args:  # SQL would fail on a second row, which must not show.
-            value = f"CASE WHEN count(*) = 1 THEN min({self.expression(term.args[0])}) END"
-            return f"({self.select({'x': value}, subquery.relation)})"
+            rows = self.select({"x": self.expression(term.args[0])}, subquery.relation)
+            return f"(SELECT CASE WHEN count(*) = 1 THEN min(x) END FROM ({rows}))"
         if subquery.test is None:
             return f"EXISTS ({self._relation(subquery.relation)})"
         sides = self._binding.terms[subquery.test].args

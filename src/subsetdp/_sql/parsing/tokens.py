@@ -181,6 +181,8 @@ def check_table(table: Any, query: str) -> None:
     """Require the plain name of a table."""
     if not isinstance(table, exp.Table) or not isinstance(table.this, exp.Identifier):
         raise refusal(f"The file or table function {shown(table)}", _NO_FILES)
+    if table.args.get("joins"):
+        raise refusal("A join in brackets", "Leave the brackets out, or write it as a subquery.")
     start = table.this.meta.get("start")
     has_suffix = table.db and _SUFFIX.fullmatch(table.name)
     if has_suffix or re.search(r"[./\\]", table.name) or (start and query[start] == "'"):

@@ -37,7 +37,7 @@ _BEST = (
 )
 _TEMPLATES = {
     "sum": _SUM,
-    "avg": f"({_SUM}) / nullif(count({{0}}){{over}}, 0)",
+    "avg": f"({_SUM}) / count({{0}}){{over}}",
     "count distinct": "count(DISTINCT {0}){over}",
     **dict.fromkeys(SPREADS, _SPREAD),
     **dict.fromkeys(("arg_min", "arg_max"), _BEST),
