@@ -70,6 +70,26 @@ class Ends:
     PILOT_GAIN = 1.02  # The least expected gain for which it runs.
 
 
+class Tail:
+    """What the binned mean makes of the knots past the last believed one, in noise scales.
+
+    The loss is that of `Search` for the first three, and that of `Bars` for the others.
+    """
+
+    FULL_WEIGHT = 5.4  # The next knot counts in proportion up to here: less bias, or less noise.
+    LEAST_WEIGHT = 0.6  # It is taken to have this much, if it counts at all.
+    SUDDEN_DOUBT = 1.0  # Taken off its evidence for each unit of a sudden stop.
+
+    LONE_STOP = 2.0  # How sudden a stop at a lone value is. More narrows the bars of flags.
+    UNSEEN_WEIGHT = 1.8  # Allowed at the next knot, for a tail of ordinary thickness.
+    PER_OCTAVE = 0.57  # Thickness for each octave from the mean distance to the last knot.
+    MOST_OCTAVES = 6
+    FEW_ROWS = 130  # A side with so few rows is allowed twice as much.
+    SUSPECT = (0.75, 2.3, 0.85)  # Where a knot is allowed for: at first, further out, if thick.
+    SUSPECT_WEIGHT = 5.5  # What such a knot is allowed beyond its noisy weight.
+    DOUBTFUL_WEIGHT = 1.5  # Allowed at each knot that lies beside a believed one.
+
+
 class Bars:
     """Allowing for clipping. The loss is the share of misses, and a width past 4.5 errors."""
 
@@ -81,16 +101,31 @@ class Bars:
     STOPPED = 0.6  # Their factor at a stopping place, such as zero.
     SUSPECT = (2, 10)  # Past so many noise scales, each far row counts as so many radii.
     NOT_CONSTANT = 3.5  # Past so many, rows that were clipped to one point get no bar.
+    CLIPPED_STEPS = 2.0  # What a clipped row does to a property, over what one at the end does.
     SQUARES = 3.0  # What a clipped row adds to the squares, in squared radii.
+
+
+class Spacings:
+    """A quantile's bars, in noise scales. The loss is the share of misses, and the bars' width."""
+
+    SHARE = (20, 0.12, 0.22)  # A sizing, by the rows beyond the level: a surer bar, a worse value.
+    SLACK = 0.7  # Added to the rows that a 95% bar carries over, for gaps too small to see.
+    HIDDEN = 2.0  # Added to a bar in rows, for clusters too small to see.
+    UNEVEN = 0.2  # The part by which a cell of even rows may be off, besides chance.
+    DECAYS = (2.5, 1.5)  # The powers by which an unlikely spacing, and gap, lose their chance.
+    GAP = (0.3, 2.0)  # The odds of a gap before the counts are seen, and the same beside a tie.
+    UNSEEN = 0.01  # The odds that the rows lie in no cell, or too thinly to be seen.
+    UNEVEN_CHANCE = 0.05  # From this chance of a gap, the bar in rows allows for the worst.
+    LOST = 8  # Rows in the cells about each value that are too small to stand out.
 
 
 class Ranks:
     """Quantiles. The loss is the rank error, and the distance outside the rows."""
 
-    MARGIN_NATS = 12  # Kept beyond a level: fewer wild values, but more levels are moved.
+    MARGIN_NATS = 10  # Kept beyond a level: fewer wild values, but more levels are moved.
     FOCUSED_MARGIN = 0.7  # Its factor for one level once the rows are found, as strays go less far.
     ROUND_MARGIN = 1.5  # Its factor for levels that inherit the errors of earlier rounds.
-    FOCUS_NATS = 45  # With fewer beyond a level, the rows are found first: safer, and dearer.
+    FOCUS_NATS = 60  # With fewer beyond a level, the rows are found first: safer, and dearer.
     FOCUS_DECAY = 2  # Bits that the mass then loses an octave: fewer strays, more pull inwards.
     UNFOCUSED_BITS = 12  # Bits less mass far from the scale, with the same trade.
 

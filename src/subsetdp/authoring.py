@@ -17,8 +17,7 @@ from subsetdp._noise.laws import (
 )
 from subsetdp._noise.measure import Measure, from_ordinal, to_ordinal
 from subsetdp._noise.random import Randomness
-from subsetdp._parts.intervals import ErrorBar, Interval, NoiseBar, RowsBar
-from subsetdp._parts.paired_bars import BothBars
+from subsetdp._parts.intervals import BothBars, ErrorBar, Interval, NoiseBar, RowsBar
 from subsetdp._parts.property import Ladder
 from subsetdp._parts.recipes import Method, Part, Statistic
 from subsetdp._parts.stages import REST, Context, Layout, Share, Transformation

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import subsetdp as sdp
-from subsetdp._parts.paired_bars import bars_of
 
 ODD = [0.0, -0.0, 1.0, 7.0, -3.0, 5e-324, 1e-300, 1e300, -1e308, math.inf, -math.inf, math.nan]
 UNITS = [
@@ -64,6 +63,10 @@ def odd_case(rng):
     }
 
 
+def bars_of(release):
+    return filter(None, (release.interval(unit=unit) for unit in ("value", "rows")))
+
+
 @pytest.mark.parametrize("statistic", STATISTICS, ids=str)
 @pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, 150), marks=pytest.mark.slow)])
 def test_every_table_gets_finite_releases(statistic, seeds):
@@ -71,7 +74,7 @@ def test_every_table_gets_finite_releases(statistic, seeds):
         table, options = odd_case(np.random.default_rng(seed))
         for _, release in sdp.Query(statistic, "x", **options).run(table, seed=seed):
             assert math.isfinite(release.value), seed
-            assert all(bar.low <= bar.high for bar in bars_of(release).values()), seed
+            assert all(bar.low <= bar.high for bar in bars_of(release)), seed
 
 
 @pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 500), marks=pytest.mark.slow)])
@@ -84,4 +87,4 @@ def test_every_table_gets_finite_releases_of_several_totals(seeds):
             options["rho"] = options.pop("epsilon")
         for _, release in sdp.Query(wanted | more, **options).run(table, seed=seed):
             assert math.isfinite(release.value), seed
-            assert all(bar.low <= bar.high for bar in bars_of(release).values()), seed
+            assert all(bar.low <= bar.high for bar in bars_of(release)), seed

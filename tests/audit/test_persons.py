@@ -74,7 +74,7 @@ def test_every_small_person_joins_small_tables_privately(statistic, options, oth
         ("mean", {}, crowd(20, 1), "rough centre"),
         ("mean", {"max_groups": 1}, crowd(45, 1, 1) + rows(99, [(1, 5.0)]), "shared ends"),
         ("std", {"max_rows": "auto"}, crowd(12, 2), "ends"),
-        pytest.param("median", {}, crowd(40, 2), "flanks", marks=pytest.mark.slow),
+        pytest.param("median", {}, crowd(40, 2), "bars", marks=pytest.mark.slow),
         pytest.param(
             "mean",
             {"method": "algorithm3", "bounds": (0, 9), "resolution": 1},

@@ -6,15 +6,16 @@ from collections.abc import Callable
 import attrs
 
 import subsetdp as sdp
-from subsetdp.authoring import REST, Context, Method
+from subsetdp.authoring import Context, Method
 from subsetdp_bundled.auto.centre import centre_stages
+from subsetdp_bundled.auto.fit import fit_stage
 from subsetdp_bundled.auto.guard import guarded_extent_stages
 from subsetdp_bundled.auto.mean import mean_stages
+from subsetdp_bundled.auto.monotone import monotone_stages
 from subsetdp_bundled.auto.quantile import PrivateQuantile, counting_stages, quantile_stages
 from subsetdp_bundled.auto.quantiles import quantiles_stages
-from subsetdp_bundled.auto.shares import WarningCount
+from subsetdp_bundled.auto.shares import CountWithRange, WarningCount
 from subsetdp_bundled.mechanisms.domain import with_domain
-from subsetdp_bundled.mechanisms.inverse_sensitivity import InverseSensitivity
 from subsetdp_bundled.properties.minimizers import Lp, Mean
 from subsetdp_bundled.properties.quantile import Quantile
 
@@ -28,12 +29,18 @@ def _stages(context: Context) -> list[sdp.Stage]:
 
 @functools.cache
 def _mean() -> tuple[sdp.Stage, ...]:
-    """Count only once: the last stages count again, and warn from that."""
+    """Count only once: the last stage counts again, and warns from that.
+
+    That stage finds its own range. A sum, or any other mechanism in its place, needs an interval.
+    """
+    pilot, estimate = mean_stages()
     return (
-        counting_stages()[0],
-        *centre_stages(rough=True),
-        *guarded_extent_stages(),
-        *mean_stages(),
+        attrs.evolve(counting_stages()[0], action=CountWithRange()),
+        *centre_stages(rough=True, proved=True),
+        fit_stage(),
+        *(attrs.evolve(stage, spared_by=estimate.action) for stage in guarded_extent_stages()),
+        pilot,
+        estimate,
     )
 
 
@@ -45,7 +52,7 @@ def _monotone() -> tuple[sdp.Stage, ...]:
         attrs.evolve(recount, action=WarningCount()),
         *centre_stages(),
         *guarded_extent_stages(),
-        sdp.Stage("estimate", InverseSensitivity(steps=2**32), REST),
+        *monotone_stages(),
     )
 
 

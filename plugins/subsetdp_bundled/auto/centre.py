@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -21,6 +21,9 @@ from subsetdp_bundled.tuning import Search
 
 POWERS = np.concatenate([np.arange(-1024, -64, 16), np.arange(-64, 80), np.arange(80, 1024, 16)])
 """Exponents of 2 that reach every magnitude, and skip none from 1e-19 to 1e24."""
+
+# docs/guarantees.md rests on these. Half the rows must outweigh all doubles, which takes 80 nats.
+_SURE_FROM, _SURE = 4500, (200, 0.001, 0.05)
 
 _MISSED = (
     "Too few rows for this epsilon to find the middle of the data, so the value may be far off. "
@@ -180,13 +183,22 @@ def _missed(context: Context) -> bool:
     return bool(context.noisy.get("missed")) and context.noisy.get("window") != (0, 0)
 
 
-def centre_stages(*, rough: bool = False) -> list[sdp.Stage]:
+def _is_sure(context: Context) -> bool:
+    return strength(context) >= _SURE_FROM
+
+
+def _unless_sure(rule: Callable[[Context], Any], context: Context) -> Any:
+    return 0.0 if _is_sure(context) else rule(context)
+
+
+def centre_stages(*, rough: bool = False, proved: bool = False) -> list[sdp.Stage]:
     """Try cheaply, which is enough for most columns, and harder for a crowd or after a miss.
 
     Rows that share many leading digits have so little base mass that a cheap try can miss them.
 
     Args:
         rough: Whether a centre within a factor of 2 will do for rows that are spread widely.
+        proved: Whether, given enough rows, to take one draw that outweighs all doubles instead.
     """
     miss, refine = "after a miss", _worth_it_for_a_mean if rough else _worth_refining
     stages = {
@@ -201,4 +213,11 @@ def centre_stages(*, rough: bool = False) -> list[sdp.Stage]:
         "centre again": (Centre(), sized(*Search.CENTRE_AGAIN, _missed, miss)),
         "sides again": (Sides(final=True), sized(*Search.SIDES, _missed, miss)),
     }
+    if proved:
+        for name in ("magnitude", "centre", "centre again", "sides again"):
+            action, share = stages[name]
+            rule = functools.partial(_unless_sure, share.rule)
+            stages[name] = action, attrs.evolve(share, rule=rule)
+        sure = sized(*_SURE, _is_sure, "if rows are many, in place of the search below")
+        stages = {"median": (Centre(anywhere=True), sure), **stages}
     return [sdp.Stage(name, action, share) for name, (action, share) in stages.items()]

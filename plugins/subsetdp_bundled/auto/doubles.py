@@ -16,7 +16,7 @@ _DECADES = range(-300, 301)
 _BINADE = 2**52
 
 _EVERYDAY = (-3, 7)  # The decades in which most columns lie.
-_UNUSUAL = 13  # Decades beyond those that cost half a bit each. Further ones cost a bit more.
+_UNUSUAL = 13  # Decades above those that cost half a bit each. Further ones cost a bit more.
 _RAREST = 48  # The most bits that a magnitude may lose.
 
 # A decimal of some length is every `spacing`th of the longest ones, and weighs `atom`.
@@ -29,7 +29,10 @@ _FINER = [spacing * sum(Ranks.BY_LENGTH[length:]) for length, (spacing, _) in en
 
 def rarity(decade: float) -> float:
     """Give the bits of mass that a magnitude loses: none if everyday, and never all."""
-    outside = max(_EVERYDAY[0] - decade, decade - _EVERYDAY[1], 0)
+    if decade < _EVERYDAY[0]:  # A tiny value that is drawn by mistake does little harm.
+        inside = _EVERYDAY[0] - decade
+        return min(inside / 2, 2 * math.log2(1 + inside))
+    outside = max(decade - _EVERYDAY[1], 0)
     return min(outside / 2 + max(outside - _UNUSUAL, 0), _RAREST)
 
 

@@ -1,7 +1,4 @@
-"""Check the interval that the search found, and fall back to one that is sound on any rows.
-
-The default mean's guarantee rests on these stages, and docs/guarantees.md derives their numbers.
-"""
+"""Check the interval that the search found, and fall back to one that is sound on any rows."""
 
 from __future__ import annotations
 
@@ -32,7 +29,7 @@ from subsetdp_bundled.auto.shares import sized, strength
 from subsetdp_bundled.ranks import rows_near
 
 _GUARDED = 4000  # The strength from which the interval is checked.
-_CELLS = 128  # More let longer tails pass the check, and loosen the guarantee in proportion.
+_CELLS = 128  # More let longer tails pass the check, and wider intervals too.
 _PASS = 7  # Noise scales. Rows that deserve under one of them pass under once in 400 checks.
 _STRAYS = 200  # The strength that may lie off an interval of one point.
 _CHECK, _CHECK_POINT, _CHECK_AGAIN = (14, 0.005, 0.04), Fraction(1, 25), Fraction(11, 100)

@@ -1,4 +1,4 @@
-"""The mean of the rows, once they have an interval."""
+"""The last stages of a mean, and the estimates for rows that have an interval."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ import attrs
 
 import subsetdp as sdp
 from subsetdp.authoring import REST, Column, Context, DiscreteLaplace, Grid, Law, NoiseBar, Share
-from subsetdp_bundled.auto.shares import shortfall, strength
+from subsetdp_bundled.auto.binned_mean import BinnedMean
+from subsetdp_bundled.auto.binning import NARROWEST
+from subsetdp_bundled.auto.shares import searching, shortfall, strength
 from subsetdp_bundled.tails import ClippedBar, Tails, far_rows, fences
 from subsetdp_bundled.tuning import Ends
 
@@ -128,14 +130,14 @@ class CentredSum(sdp.Mechanism):
 
 
 @attrs.frozen
-class ClippedMean(sdp.Mechanism):
-    """Use `CentredSum` if there is a first estimate, and otherwise `TwoSums`.
+class AutoMean(sdp.Mechanism):
+    """Use `BinnedMean`, unless there is an interval. Then use `TwoSums`, or correct a pilot's.
 
-    Privacy: both are epsilon-DP, and the choice depends on earlier outputs alone.
+    Privacy: all three are epsilon-DP, and the choice depends on earlier outputs alone.
     """
 
     reads = ("low", "high")
-    gives = ("value", "count", "count_noise")
+    gives = ("value", "count", "count_noise", "low", "high")
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Give the chosen mechanism's law."""
@@ -146,7 +148,14 @@ class ClippedMean(sdp.Mechanism):
         return self._chosen(context).interpret(draw, epsilon, context)
 
     def _chosen(self, context: Context) -> sdp.Mechanism:
+        if _binned(context):
+            return BinnedMean()
         return CentredSum() if "count_noise" in context.noisy else TwoSums()
+
+
+def _binned(context: Context) -> bool:
+    low, high = context.limits
+    return "centre" in context.noisy and searching(context) and high - low >= NARROWEST
 
 
 def _pilot_share(context: Context) -> float:
@@ -155,8 +164,8 @@ def _pilot_share(context: Context) -> float:
     With the mean at distances a <= b from the ends, two sums err by b + a**2 / (a + b) and the
     centred sum by b, each over its epsilon. The centre stands in for the mean.
     """
-    if 2 * context.remaining < context.epsilon:
-        return 0.0  # Its count would be too noisy for the guarantee.
+    if _binned(context) or 2 * context.remaining < context.epsilon:
+        return 0.0  # With under half of epsilon, its count would be too noisy.
     part = Ends.PILOT / math.sqrt(strength(context))
     near, far = sorted(abs(end - context.noisy["centre"]) for end in context.interval)
     ratio = near / far if far else 0.0
@@ -166,14 +175,14 @@ def _pilot_share(context: Context) -> float:
 
 
 def mean_stages() -> list[sdp.Stage]:
-    """Assemble the stages that follow the interval."""
+    """Assemble the stages that follow the search."""
     pilot = Share(
-        "a little, if the centre is mid-interval",
+        "a little, if the centre is in the middle of an interval",
         _pilot_share,
         Fraction(1, 4),
         needs=("count", "centre"),
     )
     return [
         sdp.Stage("pilot", TwoSums(final=False), pilot),
-        sdp.Stage("estimate", ClippedMean(), REST),
+        sdp.Stage("estimate", AutoMean(), REST),
     ]

@@ -13,6 +13,7 @@ import subsetdp as sdp
 from subsetdp.authoring import REST, Column, Context, Law, RowsBar, Share, as_level, from_ordinal
 from subsetdp_bundled.auto.doubles import Doubles, doubles
 from subsetdp_bundled.auto.focus import focus_stages, focused
+from subsetdp_bundled.auto.quantile_bars import QuantileBars, with_bars
 from subsetdp_bundled.auto.rank_law import quantile_law
 from subsetdp_bundled.mechanisms.count import NoisyCount, too_few_rows
 from subsetdp_bundled.tuning import Ranks
@@ -141,4 +142,5 @@ def counting_stages() -> list[sdp.Stage]:
 def quantile_stages(q: Fraction) -> list[sdp.Stage]:
     """Assemble the default method for one quantile."""
     focus = focus_stages(float(min(q, 1 - q) / (2 * max(q, 1 - q))))
-    return [*counting_stages(), *focus, sdp.Stage("estimate", PrivateQuantile(q), REST)]
+    estimate = sdp.Stage("estimate", PrivateQuantile(q), REST)
+    return [*counting_stages(), *focus, *with_bars([estimate], QuantileBars((q,)))]

@@ -27,6 +27,7 @@ from subsetdp.authoring import (
 from subsetdp_bundled.auto import quantile
 from subsetdp_bundled.auto.doubles import Doubles
 from subsetdp_bundled.auto.focus import focus_stages
+from subsetdp_bundled.auto.quantile_bars import QuantileBars, with_bars
 from subsetdp_bundled.auto.rank_law import landmarks, tie_depth
 from subsetdp_bundled.ranks import rank_score
 from subsetdp_bundled.tuning import Ranks
@@ -229,7 +230,7 @@ def quantiles_stages(context: Context, levels: tuple[Fraction, ...]) -> list[sdp
     for _, left, middle, right in _splits(-1, len(levels)):
         q, level = _along(levels, left, middle, right), levels[middle]
         nats.append(float(min(level, 1 - level) / (2 * max(q, 1 - q) * rounds)))
-    return [*quantile.counting_stages(), *focus_stages(min(nats))] + [
+    splitting = [
         sdp.Stage(
             f"round {depth + 1}",
             SplitRound(levels, depth),
@@ -237,3 +238,5 @@ def quantiles_stages(context: Context, levels: tuple[Fraction, ...]) -> list[sdp
         )
         for depth in range(rounds)
     ]
+    search = [*quantile.counting_stages(), *focus_stages(min(nats))]
+    return [*search, *with_bars(splitting, QuantileBars(levels))]

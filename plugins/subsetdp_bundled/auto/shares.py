@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import attrs
 
+from subsetdp import Stage
 from subsetdp.authoring import Context, Share
 from subsetdp_bundled.mechanisms.count import NoisyCount, too_few_rows
 from subsetdp_bundled.tuning import Search
@@ -23,6 +24,18 @@ class WarningCount(NoisyCount):
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Add the warning."""
         return {"count": draw[0], "warning": shortfall(draw[0], context)}
+
+
+@attrs.frozen
+class CountWithRange(NoisyCount):
+    """A `NoisyCount`, as private as that, with a `count_range` that all but surely holds it."""
+
+    gives = ("count", "count_range")
+
+    def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
+        """Allow for ten noise scales."""
+        margin = float(10 / epsilon)
+        return {"count": draw[0], "count_range": (draw[0] - margin, draw[0] + margin)}
 
 
 def shortfall(count: float, context: Context) -> str | None:
@@ -63,6 +76,36 @@ def tightness(context: Context) -> float:
 def searching(context: Context) -> bool:
     """Say whether the interval is still open. With scant rows, tight bounds beat any search."""
     return "low" not in context.noisy and not (scant(context) and tightness(context) == 1)
+
+
+@attrs.frozen
+class _KeepingBack:
+    rule: Callable[[Context], float | Fraction]
+    later: Callable[[Context], float | Fraction]
+
+    def __call__(self, context: Context) -> float | Fraction:
+        kept = min(Share("", self.later).epsilon(context), context.remaining / 2)
+        return self.rule(attrs.evolve(context, remaining=context.remaining - kept))
+
+
+def keeping_back(
+    stages: Sequence[Stage], later: Callable[[Context], float | Fraction]
+) -> list[Stage]:
+    """Make stages that divide the rest leave a `later` stage its epsilon, up to half of that."""
+    return [
+        attrs.evolve(stage, share=attrs.evolve(share, rule=_KeepingBack(share.rule, later)))
+        if isinstance(share := stage.share, Share)
+        else stage
+        for stage in stages
+    ]
+
+
+def leaving_all(stage: Stage) -> Stage:
+    """Undo `keeping_back`."""
+    share = stage.share
+    if isinstance(share, Share) and isinstance(share.rule, _KeepingBack):
+        return attrs.evolve(stage, share=attrs.evolve(share, rule=share.rule.rule))
+    return stage
 
 
 @attrs.frozen

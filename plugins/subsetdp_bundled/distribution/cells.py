@@ -27,6 +27,8 @@ _BY_DISTANCE = 1.9  # Cells that keep the rows' displacement small.
 _BY_RANK = 0.8  # Cells that keep the error in rank small.
 _UNSEEN = (1.5, 0.1)  # The rows, in noise scales, presumed 1 and 2 cells past any seen.
 _WORTH_KEEPING = 0.5  # A first cell that deserves fewer cells than this may be merged.
+_SUSPECT = 6.5  # Noise scales. A lone cell with so many rows is counted again.
+_CODES = 10  # Ratings and codes seldom go higher.
 _MOST_CELLS = 450  # Each costs two draws of noise, so this bounds the time.
 
 _BY_VALUE = attrs.cmp_using(eq=np.array_equal)
@@ -118,19 +120,34 @@ def _deserved(lows: Floats, rows: Floats, centre: float) -> Floats:
     return np.asarray(_BY_DISTANCE * by_distance + _BY_RANK * by_rank)
 
 
+def whole_neighbours(first: Tally, centre: float) -> list[float]:
+    """List the integers about a small whole centre that is a tie, as in ratings and codes."""
+    is_tie = first.weights[first.lows == centre].sum() > _SUSPECT * first.noise
+    is_small = float(centre).is_integer() and 0 < abs(centre) <= _CODES
+    return [centre + step for step in range(-_CODES // 2, _CODES // 2 + 1) if is_tie and is_small]
+
+
 def occupied(first: Tally, centre: float, epsilon: float) -> tuple[Floats, Floats]:
     """Merge the opening cells that hold next to nothing. Give the rest, and their likely rows.
 
     A tail goes on past the last cell in which it stood out from the noise, so a few more are kept.
     """
-    lows, seen = first.lows, first.weights > 0
-    rows = first.weights * epsilon
+    lows, alone = first.lows, highs_of(first.lows) == first.lows
+    size = max(abs(centre), 1)
+    everyday = (abs(lows - centre) < size * 2**31) & (abs(lows - centre) > size * 2**-10)
+    suspected = everyday & (first.counts > _SUSPECT * first.noise) & (first.weights == 0)
+    seen = (first.weights > 0) | suspected
+    rows = np.where(suspected, first.counts, first.weights) * epsilon
     for gap, presumed in enumerate(_UNSEEN, 1):
         near = np.convolve(seen, np.ones(2 * gap + 1))[gap:-gap] > 0
         rows = np.maximum(rows, near * presumed)
-    alone = highs_of(lows) == lows
     kept = (_deserved(lows, rows, centre) >= _WORTH_KEEPING) | (alone & seen)
     kept[lows.searchsorted(centre, "right") - 1] = True
+    # Where nearly all rows are tied, the few others may be anywhere.
+    if first.weights[lows != centre].sum() < 2 * _SUSPECT * first.noise:
+        kept |= everyday
+    if integers := whole_neighbours(first, centre):
+        kept |= (integers[0] <= highs_of(lows)) & (lows <= integers[-1]) & (abs(lows - centre) >= 1)
     # The cells that shrink towards zero soon hold too few rows to be seen, so go all the way.
     kept |= (lows == 0) & (rows[np.abs(lows) < abs(centre) / 3] > 0).any()
     start, stop = np.flatnonzero(kept)[[0, -1]]

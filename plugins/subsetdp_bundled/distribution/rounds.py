@@ -16,7 +16,7 @@ from subsetdp.authoring import Column, Context, DiscreteLaplace, Floats, Law
 from subsetdp_bundled.distribution import cells
 from subsetdp_bundled.distribution.cells import Tally
 from subsetdp_bundled.distribution.fit import fit
-from subsetdp_bundled.distribution.spacing import confirmed
+from subsetdp_bundled.distribution.spacing import confirmed, seems_whole
 from subsetdp_bundled.distribution.verdict import FEWEST, published, tidied
 
 _MIDDLE_POWER = 0.6  # A middle round makes this power of the cells that a last one would.
@@ -83,6 +83,7 @@ def _finer(epsilon: Fraction, context: Context, power: float) -> Floats:
     points = list(context.noisy.get("ties", ()))
     if not earlier:
         lows, rows = cells.occupied(last, centre, float(epsilon))
+        points += cells.whole_neighbours(last, centre)
         points += lows[1:][cells.highs_of(lows)[:-1] > lows[:-1]].tolist()
     points += cells.split(lows, rows * float(epsilon), centre, power)
     return cells.cut(lows, points, (lows[0], lows[-1]))
@@ -123,8 +124,10 @@ class Final(_Round):
         """Fit the counts, with what is known of the rows' spacing and sign."""
         lows, counts, noise = self.lows(epsilon, context), np.array(draw, float), float(1 / epsilon)
         spacing = confirmed(context.resolution or context.noisy.get("spacing"), lows, counts, noise)
+        if not context.resolution and (spacing or 0) < 1 and seems_whole(lows, counts, noise):
+            spacing = Fraction(1)
         tally = fit(lows, counts, noise, context.noisy["rounds"], spacing)
-        return published(_or_guess(tidied(tally, context), context), spacing, context)
+        return published(_or_guess(tidied(tally, spacing, context), context), spacing, context)
 
 
 @attrs.frozen

@@ -86,6 +86,14 @@ def on_grid(lows: Floats, spacing: Fraction) -> NDArray[np.bool_]:
     return found
 
 
+def seems_whole(lows: Floats, counts: Floats, noise: float) -> bool:
+    """Say whether most rows were plainly counted at several integers, and none between them."""
+    plain = counts > _CLEARLY_NONE * noise
+    whole = plain & (highs_of(lows) == lows) & (lows == np.floor(lows)) & (abs(lows) < 2**50)
+    are_most = whole.sum() > 1 and 2 * counts[whole].sum() > counts[plain].sum()
+    return bool(are_most and confirmed(Fraction(1), lows, counts, noise) == 1)
+
+
 def confirmed(
     spacing: Fraction | None, lows: Floats, counts: Floats, noise: float
 ) -> Fraction | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -96,31 +96,44 @@ def _selections(store: Store, asked: Asked[Select]) -> Sequence[Sequence[NDArray
     return [(*rows, r) for rows, r in zip(_split(columns, len(asked)), ranks, strict=True)]
 
 
-def _counts(store: Store, asked: Asked[Count]) -> list[Integers]:
-    """Find a row's block of cells and then its cell: about 2 sqrt(k) comparisons, not k."""
+def _cells(
+    asked: Asked[Sequence[tuple[float, float]]], extra: Sequence[Mapping[str, float]] = ()
+) -> tuple[str, Plan]:
+    """Give SQL that pairs each row with its `cell`, one of its question's adjoining ranges.
+
+    It finds a row's block of cells and then its cell: about 2 sqrt(k) comparisons, not k. Cells are
+    numbered across the questions, and `extra` has further columns for each.
+    """
     cells: list[dict[str, Any]] = []
     blocks: list[dict[str, Any]] = []
-    for label, count in asked:
-        highs = count.points.tolist()
-        lows = [-math.inf, *(math.nextafter(high, math.inf) for high in highs[:-1])]
-        width = math.isqrt(len(highs)) or 1
-        for start in range(0, len(highs), width):
-            stop, parent = min(start + width, len(highs)), len(blocks)
-            blocks.append(_range(parent, label, None, lows[start], highs[stop - 1]))
-            for low, high in zip(lows[start:stop], highs[start:stop], strict=True):
-                cells.append(_range(len(cells), None, parent, low, high))
-    if not cells:
-        return [np.zeros(0, np.int64)] * len(asked)
+    for label, ranges in asked:
+        width = math.isqrt(len(ranges)) or 1
+        for start in range(0, len(ranges), width):
+            part, parent = ranges[start : start + width], len(blocks)
+            blocks.append(_range(parent, label, None, part[0][0], part[-1][1]))
+            cells += [_range(len(cells) + n, None, parent, *ends) for n, ends in enumerate(part)]
+    if extra:
+        blocks = [block | dict(extra[0]) for block in blocks]
+        cells = [cell | dict(more) for cell, more in zip(cells, extra, strict=True)]
     # A block's cells cover it. The outer join only keeps the two joins in this order.
-    ids, sizes = store.fetch(
-        f"SELECT cell.id, count(*) {JOINED} AND x >= p.low AND x <= p.high "
-        "LEFT JOIN {plan} AS cell ON cell.parent = p.id AND x >= cell.low AND x <= cell.high "
-        "GROUP BY cell.id",
-        blocks + cells,
-    )
-    counts = np.zeros(len(cells), np.int64)
-    counts[ids.astype(np.int64)] = sizes
+    return (
+        f"{JOINED} AND x >= p.low AND x <= p.high "
+        "LEFT JOIN {plan} AS cell ON cell.parent = p.id AND x >= cell.low AND x <= cell.high"
+    ), blocks + cells
+
+
+def _counts(store: Store, asked: Asked[Count]) -> list[Integers]:
+    def ranges(highs: list[float]) -> list[tuple[float, float]]:
+        lows = [-math.inf, *(math.nextafter(high, math.inf) for high in highs)]
+        return list(zip(lows, highs, strict=False))
+
+    source, plan = _cells([(label, ranges(count.points.tolist())) for label, count in asked])
+    if not plan:
+        return [np.zeros(0, np.int64)] * len(asked)
+    ids, sizes = store.fetch(f"SELECT cell.id, count(*) {source} GROUP BY cell.id", plan)
     stops = np.cumsum([len(count.points) for _, count in asked])
+    counts = np.zeros(stops[-1], np.int64)
+    counts[ids.astype(np.int64)] = sizes
     return [part.cumsum() for part in np.split(counts, stops[:-1])]
 
 
@@ -131,6 +144,33 @@ def _histograms(store: Store, asked: Asked[Histogram]) -> Sequence[Sequence[Inte
 
 
 def _sums(store: Store, asked: Asked[Sums]) -> list[list[int]]:
+    in_turn = {n: starts for n, (_, sums) in enumerate(asked) if (starts := sums.starts())}
+    others = [pair for n, pair in enumerate(asked) if n not in in_turn]
+    first = iter(_sums_in_turn(store, [asked[n] for n in in_turn], list(in_turn.values())))
+    second = iter(_sums_on_each(store, others) if others else ())
+    return [next(first if n in in_turn else second) for n in range(len(asked))]
+
+
+def _sums_in_turn(store: Store, asked: Asked[Sums], starts: list[list[float]]) -> list[list[int]]:
+    """Pair a row with the one grid that it falls to. See `Sums.starts`."""
+    if not asked:
+        return []
+    ranges = []
+    for (label, _), lows in zip(asked, starts, strict=True):
+        highs = [*(math.nextafter(low, -math.inf) for low in lows[1:]), math.inf]
+        ranges.append((label, list(zip(lows, highs, strict=True))))
+    source, plan = _cells(ranges, [grid_parameters([g]) for _, q in asked for g in q.grids])
+    rows = indexed(store, f"SELECT x, cell.* {source}", 0)
+    query = f"SELECT id, count(*), CAST({store.total('i')} AS STRING) FROM ({rows}) GROUP BY id"
+    found = {int(at): (int(n), int(t)) for at, n, t in zip(*store.fetch(query, plan), strict=True)}
+    firsts = itertools.accumulate(map(len, starts), initial=0)
+    return [
+        sums.totals({at: found.get(first + at, (0, 0)) for at in range(len(sums.grids))})
+        for (_, sums), first in zip(asked, firsts, strict=False)
+    ]
+
+
+def _sums_on_each(store: Store, asked: Asked[Sums]) -> list[list[int]]:
     chains = [(label, (*q.roundings, grid)) for label, q in asked for grid in q.grids]
     rows, plan = _indices(store, chains)
     query = f"SELECT id, CAST({store.total('i')} AS STRING) FROM ({rows}) GROUP BY id"

@@ -32,6 +32,8 @@ def scan(store: Store, question: Question) -> Any:
         case Sums(grids=[grid]):
             rows = _with_index(store, (*question.roundings, grid))
             return [int(store.fetch(f"SELECT sum(i)::VARCHAR FROM ({rows})")[0][0])]
+        case Sums() if starts := question.starts():
+            return _sums_in_turn(store, question, starts)
     return answer(store, [("", question)])[0]
 
 
@@ -80,6 +82,26 @@ def _count(store: Store, points: Floats) -> Integers:
     bins = f"'{np.union1d(points, math.inf).tolist()}'::DOUBLE[]"
     [sizes] = store.fetch(f"SELECT unnest(map_values(histogram(x, {bins}))) FROM {{data}}")
     return sizes[: len(points)].cumsum().astype(np.int64)
+
+
+def _sums_in_turn(store: Store, sums: Sums, starts: list[float]) -> list[int]:
+    def place(first: int, stop: int) -> str:
+        """Find a row's grid by a binary search."""
+        if (middle := (first + stop) // 2) == first:
+            return str(first)
+        earlier, later = place(first, middle), place(middle, stop)
+        return f"CASE WHEN x < {double(starts[middle])} THEN {earlier} ELSE {later} END"
+
+    each = [grid_parameters([grid]) for grid in sums.grids]
+    fields = []
+    for name in each[0]:
+        values = [parameters[name] for parameters in each]
+        listed = f"('{values}'::DOUBLE[])[place + 1]"
+        fields.append(f"{listed if len(set(values)) > 1 else double(values[0])} AS {name}")
+    placed = f"SELECT x, {place(0, len(starts))} AS place FROM {{data}}"
+    rows = indexed(store, f"SELECT x, place, {', '.join(fields)} FROM ({placed})", 0)
+    columns = store.fetch(f"SELECT place, count(*), sum(i)::VARCHAR FROM ({rows}) GROUP BY place")
+    return sums.totals({int(p): (int(n), int(t)) for p, n, t in zip(*columns, strict=True)})
 
 
 def _with_index(store: Store, grids: Sequence[Grid]) -> str:

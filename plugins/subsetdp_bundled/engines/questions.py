@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+import operator
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import attrs
@@ -59,6 +62,27 @@ class Sums:
 
     grids: tuple[Grid, ...]
     roundings: tuple[Grid, ...]
+
+    def starts(self) -> list[float] | None:
+        """If several grids lie one after another, give the least row that falls to each.
+
+        A row then needs its index on that grid alone. It is past the end of the earlier ones, and
+        before the start of the later ones.
+        """
+        if self.roundings or len(self.grids) < 2:
+            return None
+        ends = [grid.start_of(grid.last) for grid in self.grids[:-1]]
+        starts = [grid.start_of(grid.first + 1) for grid in self.grids[1:]]
+        in_turn = all(map(operator.le, ends, starts)) and all(map(operator.lt, starts, starts[1:]))
+        return [-math.inf, *starts] if in_turn else None
+
+    def totals(self, found: Mapping[int, tuple[int, int]]) -> list[int]:
+        """Answer from the number of rows that fell to each grid's place, and their sum on it."""
+        counts, sums = zip(*(found.get(at, (0, 0)) for at in range(len(self.grids))), strict=True)
+        return [
+            sum(counts[:at]) * grid.first + sums[at] + sum(counts[at + 1 :]) * grid.last
+            for at, grid in enumerate(self.grids)
+        ]
 
 
 Question: TypeAlias = Sample | Select | Count | Histogram | Sums

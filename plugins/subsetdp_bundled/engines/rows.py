@@ -103,7 +103,7 @@ class StoredRows(Rows):
     def sums(self, grids: Sequence[Grid], roundings: Sequence[Grid]) -> list[int]:
         """Sum on all the grids that are new in one pass."""
         steps = tuple(roundings)
-        if new := tuple({grid for grid in grids if (grid, steps) not in self._sums}):
+        if new := tuple(dict.fromkeys(g for g in grids if (g, steps) not in self._sums)):
             if held := self._known.everything():
                 values, counts = held
                 indices = (_indices(values, grid, steps).tolist() for grid in new)

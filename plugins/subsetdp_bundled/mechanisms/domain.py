@@ -61,8 +61,9 @@ def _if_reached(context: Context) -> Fraction:
 
 
 def with_domain(stages: list[sdp.Stage], prop: sdp.Property) -> list[sdp.Stage]:
-    """Put `DomainEnds` before the last stage, if the property's domain has an end."""
+    """Put `DomainEnds` before the estimate, if the property's domain has an end."""
     if all(map(math.isinf, prop.domain)):
         return stages
     share = Share(f"{_SHARE} of the rest if the interval reaches its end", _if_reached, _SHARE)
-    return [*stages[:-1], sdp.Stage("domain", DomainEnds(), share), stages[-1]]
+    place = [stage.name for stage in stages].index("estimate")
+    return [*stages[:place], sdp.Stage("domain", DomainEnds(), share), *stages[place:]]

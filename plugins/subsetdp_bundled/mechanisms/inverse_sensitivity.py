@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import attrs
 
 import subsetdp as sdp
-from subsetdp.authoring import Column, Context, Grid, Law, RowsBar, Unimodal
+from subsetdp.authoring import Column, Context, Grid, Ladder, Law, RowsBar, Unimodal
 from subsetdp_bundled.mechanisms.ladders import SUMMARY_ROWS, SUMMARY_STEPS, BlackBoxLadder
 from subsetdp_bundled.properties.minimizers import Lp, Mean
 from subsetdp_bundled.properties.quantile import Quantile
@@ -48,7 +48,7 @@ class InverseSensitivity(sdp.Mechanism):
     """
 
     reads = ("low", "high")
-    gives = ("value",)
+    gives: ClassVar[tuple[str, ...]] = ("value",)
 
     ladder: Literal["best", "swap", "exact"] = "best"
     steps: int | None = None
@@ -80,13 +80,9 @@ class InverseSensitivity(sdp.Mechanism):
 
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Weigh the cells by the changes that it takes to reach them."""
-        low, high = context.prop.within_domain(*context.interval)
-        column, cells = column.clip(low, high), self._cells(context)
+        cells = self._cells(context)
         cap = math.ceil(2 * (_CAP_NATS + math.log(cells.last - cells.first + 1)) / float(epsilon))
-        ladder = context.prop.ladder(column, low, high, cap) if self.ladder == "best" else None
-        if ladder is None:
-            swap = self.ladder != "exact"
-            ladder = BlackBoxLadder(context.prop, column, low, high, cap, swap=swap)
+        ladder = self.ladder_of(column, cap, context)
 
         def score(cell: int) -> int:
             # The outer cells reach past the property's range, so no value falls between cells.
@@ -114,6 +110,15 @@ class InverseSensitivity(sdp.Mechanism):
             "error_bar": RowsBar(scale, _COVERS),
             "note": " ".join(notes),
         }
+
+    def ladder_of(self, column: Column, cap: int, context: Context) -> Ladder:
+        """Give the property's ladder on the clamped rows."""
+        low, high = context.prop.within_domain(*context.interval)
+        column, swap = column.clip(low, high), self.ladder != "exact"
+        own = context.prop.ladder(column, low, high, cap) if self.ladder == "best" else None
+        return (
+            BlackBoxLadder(context.prop, column, low, high, cap, swap=swap) if own is None else own
+        )
 
     def _black_box(self, context: Context) -> bool:
         return self.ladder != "best" or type(context.prop).ladder is sdp.Property.ladder

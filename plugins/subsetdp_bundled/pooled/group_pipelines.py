@@ -17,7 +17,7 @@ from subsetdp_bundled.pooled.budget_shares import group_strength, persons, value
 from subsetdp_bundled.pooled.group_scales import MEDIUM, in_group, interval_of
 from subsetdp_bundled.pooled.outputs import CENTRE, HIGH, LOW, MEASURE, SCALE, UNLIKE, VALUES_CAP
 from subsetdp_bundled.pooled.parallel_groups import LARGE, own_parts, values_in
-from subsetdp_bundled.pooled.quantile_bars import Flanks, flank_stages
+from subsetdp_bundled.pooled.quantile_bars import GroupBars, group_stages
 
 _UNEVEN = 1.5  # Times its even share of the clipping that a group's bar allows for.
 _OUTER = 0.1  # A level this near an end needs a measure that fits the group itself.
@@ -68,8 +68,8 @@ class TiltedQuantiles(Separately):
         given = {} if alone else {MEASURE: table_measure(context)}
         [part] = self.statistic.parts(in_group(epsilon, context, **given), self.method)
         sampled = self.values_each(context) > 1 and VALUES_CAP.given(context)
-        flanks = Flanks(CENTRE.of(context), SCALE.of(context), len(self.levels), sampled)
-        return [attrs.evolve(part, stages=flank_stages(part.stages, flanks))]
+        bars = GroupBars(self.levels, CENTRE.of(context), SCALE.of(context), sampled)
+        return [attrs.evolve(part, stages=group_stages(part.stages, bars))]
 
 
 @attrs.frozen
@@ -85,7 +85,7 @@ class WithinTable(Separately):
         return not all(searches(g, values_in(g, context) * epsilon, context) for g in places)
 
     def parts(self, place: int, epsilon: Fraction, context: Context) -> Sequence[Part]:
-        """Give a small group the table's interval, and only the method's last stage."""
+        """Give a small group the table's interval, and only the method's estimate."""
         size = values_in(place, context)
         if searches(place, size * float(epsilon), context):
             return own_parts(self.statistic, self.method, size, epsilon, context)
@@ -93,8 +93,12 @@ class WithinTable(Separately):
         def stages(own: Context) -> list[sdp.Stage]:
             default = self.method.stages(own)
             kept = {"domain", *(stage.name for stage in counting_stages())}
-            last = attrs.evolve(default[-1], share=REST)
-            return [*(stage for stage in default if stage.name in kept), last]
+            last = (
+                default[-2:]
+                if default[-1].name == "bars"
+                else [attrs.evolve(default[-1], share=REST)]
+            )
+            return [*(stage for stage in default if stage.name in kept), *last]
 
         # A group holds its share of what was clipped, but may by chance hold a few persons more.
         share = values_in(place, context) / values_level(context) / persons(context)

@@ -63,7 +63,7 @@ def own_parts(
         return statistic.parts(in_group(epsilon, context), method)
 
     def stages(own: Context) -> list[sdp.Stage]:
-        default = method.stages(own)
+        default = [attrs.evolve(stage, spared_by=None) for stage in method.stages(own)]
         if "radii" not in (names := [stage.name for stage in default]):
             return default
         radii = names.index("radii")

@@ -1,36 +1,25 @@
-"""Histograms in NumPy's form, read from a released distribution."""
+"""Read the bins that were asked for, and choose their edges."""
 
 from __future__ import annotations
 
+import itertools
 import math
 import numbers
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from subsetdp._data.grid import Floats, Integers
-from subsetdp._distribution import pictures
+from subsetdp._data.grid import Floats
 
-if TYPE_CHECKING:
-    from subsetdp._distribution.released import Distribution
 
-BINS = 20
+class _UnlessFew(int):
+    """A number of bins that gives way to a bin for each integer, where those are few."""
+
+
+BINS = _UnlessFew(20)
+_FEW_INTEGERS = 31
 _MOST_BINS = 10**5
-_MOST_ROWS = 2.0**62
-
-
-class Histogram(tuple[Integers, Floats]):
-    """(counts, edges), as from `numpy.histogram`.
-
-    Attributes:
-        distribution: What it was read from, with the cost, warnings and notes.
-    """
-
-    distribution: Distribution
-
-    def _repr_html_(self) -> str:
-        return pictures.notebook(self, quantiles=False)
 
 
 def as_numbers(values: Any, name: str) -> Floats:
@@ -67,27 +56,29 @@ def as_bins(bins: Any) -> int | Floats:
     return size if np.isscalar(bins) else edges.copy()
 
 
-def histogram(released: Distribution, bins: Any) -> Histogram:
-    """Count whole rows in each bin. A bin holds its lower edge, and the last one both."""
-    asked = as_bins(bins)
-    edges = _even_edges(released, asked) if isinstance(asked, int) else asked
-    with np.errstate(all="ignore"):
-        shares = released.cdf(np.append(np.nextafter(edges[:-1], -math.inf), edges[-1]))
-        totals = np.rint(shares * min(released.count, _MOST_ROWS)).astype(np.int64)
-    found = Histogram((np.diff(totals), edges))
-    found.distribution = released
-    return found
+def edges_for(
+    bins: Any, ends: tuple[float, float], spacing: Fraction | None
+) -> tuple[Floats, list[str]]:
+    """Give the edges and names of bins, for rows with these ends and this spacing."""
+    asked, (low, high) = as_bins(bins), ends
+    is_whole = spacing is not None and spacing.denominator == 1 and max(-low, high) < 2**50
+    if bins is BINS and is_whole and high - low < _FEW_INTEGERS:
+        integers = range(math.floor(low), math.ceil(high) + 1)
+        return np.append(integers, integers.stop) - 0.5, list(map(str, integers))
+    edges = _even_edges(ends, spacing, asked) if isinstance(asked, int) else asked
+    names = [f"[{a:.15g}, {b:.15g})" for a, b in itertools.pairwise(edges)]
+    return edges, [*names[:-1], f"{names[-1][:-1]}]"]
 
 
-def _even_edges(released: Distribution, bins: int) -> Floats:
+def _even_edges(ends: tuple[float, float], spacing: Fraction | None, bins: int) -> Floats:
     """Span the rows with bins of a round width, each with as many multiples of the spacing."""
-    low, high = map(Fraction, map(repr, released.quantile([0, 1]).tolist()))
+    low, high = map(Fraction, map(repr, ends))
     if high - low <= max(abs(low) / 2**50 * bins, Fraction(1e-290)):
         half = max(Fraction(1, 2), abs(low) / 2**30)
         low, high = low - half, high + half
     unit = Fraction(10) ** (math.floor(math.log10((high - low) / bins)) - 1)
-    if released.spacing and (high - low) / released.spacing >= bins / 2:
-        unit, high = max(unit, released.spacing), high + released.spacing
+    if spacing and (high - low) / spacing >= bins / 2:
+        unit, high = max(unit, spacing), high + spacing
     width = math.ceil((high - low // unit * unit) / bins / unit) * unit
     start = low // width * width
     if start + bins * width < high:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Unpack, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from subsetdp._arguments import LIMIT
-from subsetdp._distribution.bins import BINS, Histogram, as_bins
+from subsetdp._arguments import Number
+from subsetdp._distribution.bins import BINS
+from subsetdp._distribution.histogram_query import HistogramQuery, for_bins, hint_for_text, within
+from subsetdp._distribution.histograms import Histogram
 from subsetdp._distribution.released import Distribution
-from subsetdp._parts.property import Property
-from subsetdp._parts.recipes import Statistic
-from subsetdp._parts.release import Release
 from subsetdp._plugins.registry import get_statistic
 from subsetdp._query.estimators import Options, _releases
 
@@ -26,24 +26,64 @@ def distribution(data: object, **options: Unpack[Options]) -> Distribution:
     return within(_releases(data, get_statistic("distribution"), **options)[0])
 
 
-def histogram(data: object, bins: int | ArrayLike = BINS, **options: Unpack[Options]) -> Histogram:
-    """Release (counts, edges), as `numpy.histogram` gives. The keywords are those of `estimate`.
+@overload
+def histogram(
+    data: object,
+    bins: int | ArrayLike = BINS,
+    *,
+    categories: bool | Iterable[Any] = False,
+    by: None = None,
+    keys: Iterable[Any] | None = None,
+    delta: Number | None = None,
+    **options: Unpack[Options],
+) -> Histogram: ...
+@overload
+def histogram(
+    data: object,
+    bins: int | ArrayLike = BINS,
+    *,
+    categories: bool | Iterable[Any] = False,
+    by: str | Sequence[str],
+    keys: Iterable[Any] | None = None,
+    delta: Number | None = None,
+    **options: Unpack[Options],
+) -> dict[Any, Histogram]: ...
+def histogram(
+    data: object,
+    bins: int | ArrayLike = BINS,
+    *,
+    categories: bool | Iterable[Any] = False,
+    by: str | Sequence[str] | None = None,
+    keys: Iterable[Any] | None = None,
+    delta: Number | None = None,
+    **options: Unpack[Options],
+) -> Histogram | dict[Any, Histogram]:
+    """Release (counts, edges), as `numpy.histogram` gives. Other keywords are as for `estimate`.
 
-    `bins` is a number of equal bins, which are read from a `distribution`, or else a list of
-    edges that are known without the data. Then all of epsilon goes to the counts, and rows outside
-    the edges are in no bin. The result's `distribution` has the cost, warnings and notes.
+    The result also has `labels`, `interval()` for each bin's error bar, `cost`, `warnings`, `notes`
+    and the `distribution` that it was read from.
+
+    Args:
+        data: As for `estimate`.
+        bins: A number of equal bins. By default there are 20, or one for each integer if those are
+            few. Or a list of edges that are known without the data: then all of epsilon goes to
+            the counts, and rows outside the edges are in no bin.
+        categories: For a column of text, its values as far as they are known without the data, or
+            True to choose them privately with `delta`. Their keys then stand in for the edges.
+        by: The column to group by, or a list of them. The result is then a dict with a histogram
+            for each group. Histograms of numbers all have the same bins.
+        keys: The groups, as for `Query`. Without `by`, the categories.
+        delta: Chooses the groups and categories that are not listed. Without `by`, it implies
+            that the column has categories.
     """
-    return within(_releases(data, for_bins(bins), **options)[0]).histogram(bins)
-
-
-def for_bins(bins: int | ArrayLike) -> Statistic | Property:
-    """Check bins, and give the statistic that serves them best."""
-    asked = as_bins(bins)
-    edges = None if isinstance(asked, int) else np.unique(asked.clip(-LIMIT, LIMIT))
-    return get_statistic("distribution", edges=edges)
-
-
-def within(release: Release) -> Distribution:
-    """Take the distribution from its release."""
-    found: Distribution = release.steps[-1].outputs["distribution"]
-    return found
+    if categories is False and by is None and keys is None and delta is None:
+        with hint_for_text("For a column of text, list its categories, or give delta."):
+            return within(_releases(data, for_bins(bins), **options)[0]).histogram(bins)
+    settings: dict[str, Any] = dict(options)
+    running = {name: settings.pop(name, None) for name in ("accountant", "seed", "engine")}
+    column = settings.pop("column", None)
+    if column is None and by is None and not isinstance(data, str | os.PathLike | Mapping):
+        data, column = {"value": data}, "value"
+    asked = HistogramQuery.of(column, bins, categories, by, keys, delta=delta, **settings)
+    found = asked.read(asked.query().run(data, **running))
+    return found[None] if by is None else found

@@ -1,25 +1,23 @@
-"""Draw a histogram and its distribution, as a chart or for a notebook."""
+"""Draw histograms, and a distribution function with its band."""
 
 from __future__ import annotations
 
-import itertools
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from subsetdp._data.grid import Floats
-from subsetdp._parts import display
-from subsetdp._plugins.registry import get_property
+from subsetdp._distribution.histograms import Histogram
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from subsetdp._distribution.bins import Histogram
-
 _FORMATS = (".png", ".svg", ".pdf")
-_LEVELS = ("0.05", "0.25", "0.5", "0.75", "0.95")
+MOST_PANELS, _ACROSS = 24, 3
 _POINTS = 1500
 _VAST = 1e100  # A logarithmic axis overflows not far past this.
 _SKEWED = 20  # Where the bins span this many times the middle 80%, the band's axis is logarithmic.
@@ -40,11 +38,9 @@ def plot(
     histogram: Histogram, path: str | os.PathLike[str] | None, confidence: float, label: str
 ) -> Figure:
     """Draw the bins beside the distribution function and its band."""
-    figure, released, (counts, edges) = new_figure(path), histogram.distribution, histogram
-    edges = _drawable(edges)
+    figure, released, edges = new_figure(path), histogram.distribution, _drawable(histogram[1])
     left, right = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
-    left.bar(edges[:-1], counts, np.diff(edges), align="edge", edgecolor="white", linewidth=0.5)
-    left.set_ylabel("rows")
+    _draw_bins(left, histogram, confidence)
 
     # Cells are narrow where rows are dense, so their ends show every step.
     points = np.union1d(np.linspace(edges[0], edges[-1], _POINTS), released.lows)
@@ -52,9 +48,8 @@ def plot(
     margin = (edges[-1] - edges[0]) / 10
     points = points.clip(edges[0] - margin, edges[-1] + margin)
     band = f"{100 * confidence:g}% band"
-    right.fill_between(
-        points, *released.band(points, confidence), step="post", alpha=0.3, label=band
-    )
+    least, most = released.band(points, confidence)
+    right.fill_between(points, least, most, step="post", alpha=0.3, label=band)
     right.step(points, released.cdf(points), where="post", linewidth=1, label="estimate")
     low, high = released.quantile([0.1, 0.9])
     if 0 < _SKEWED * (high - low) < edges[-1] - edges[0] < _VAST and low < high / 2:
@@ -66,11 +61,7 @@ def plot(
     right.grid(alpha=0.3)
     right.legend(loc="lower right")
 
-    title = f"About {released.count:,.0f} rows, {released.cost}"
-    title += ", seeded: not private" * released.seeded + ". See its warnings" * bool(
-        released.warnings
-    )
-    figure.suptitle(title)
+    figure.suptitle(f"About {released.count:,.0f} rows, {_caption([histogram])}")
     for axes in (left, right):
         axes.set_xlabel(label, parse_math=False)
     if path is not None:
@@ -78,32 +69,46 @@ def plot(
     return figure
 
 
+def panels(
+    histograms: Mapping[str, Histogram], path: str | os.PathLike[str], confidence: float, label: str
+) -> None:
+    """Save a chart with a panel for each of the largest histograms, under its title."""
+    figure = new_figure(path)
+    largest = sorted(histograms, key=lambda title: -histograms[title][0].sum())[:MOST_PANELS]
+    across = max(min(len(largest), _ACROSS), 1)
+    down = max(-(-len(largest) // across), 1)
+    figure.set_figheight(1 + 2.8 * down)
+    for place, title in enumerate(filter(largest.__contains__, histograms), 1):
+        axes = figure.add_subplot(down, across, place)
+        _draw_bins(axes, histograms[title], confidence)
+        axes.set_title(title, parse_math=False)
+        axes.set_xlabel(label, parse_math=False)
+    left_out = f"The {MOST_PANELS} largest groups, " * (len(histograms) > MOST_PANELS)
+    figure.suptitle(left_out + _caption(list(histograms.values())) if histograms else "No groups")
+    figure.savefig(path, dpi=120)
+
+
+def _draw_bins(axes: Axes, histogram: Histogram, confidence: float) -> None:
+    counts, (low, high) = histogram[0], histogram.interval(confidence)
+    if histogram.distribution is None:
+        edges = np.arange(len(counts) + 1) - 0.5
+        axes.set_xticks(range(len(counts)), histogram.labels, rotation=90, parse_math=False)
+    else:
+        edges = _drawable(histogram[1])
+    axes.bar(edges[:-1], counts, np.diff(edges), align="edge", edgecolor="white", linewidth=0.5)
+    high = np.minimum(high, 2 * counts.max(initial=1) + 10)
+    axes.vlines(edges[:-1] + np.diff(edges) / 2, low, high, color="black", linewidth=1)
+    axes.set_ylabel("count")
+
+
+def _caption(histograms: list[Histogram]) -> str:
+    warned = any(histogram.warnings for histogram in histograms)
+    seeded = ", seeded: not private" * histograms[0].seeded
+    return f"{histograms[0].cost}{seeded}" + ". See its warnings" * warned
+
+
 def _drawable(edges: Floats) -> Floats:
     """Draw a bin that has no end as wide as the widest that has."""
     finite = edges[np.isfinite(edges)] if np.isfinite(edges).any() else np.zeros(1)
     width = np.diff(finite).max(initial=0) or abs(finite[0]) or 1.0
     return np.asarray(edges.clip(finite[0] - width, finite[-1] + width))
-
-
-def ranges(histogram: Histogram) -> list[str]:
-    """Name each bin as an interval."""
-    texts = [f"{edge:.15g}" for edge in histogram[1]]
-    names = [f"[{low}, {high})" for low, high in itertools.pairwise(texts)]
-    return [*names[:-1], f"{names[-1][:-1]}]"]
-
-
-def notebook(histogram: Histogram, *, quantiles: bool) -> str:
-    """Show the bins as bars, and perhaps some quantiles with their intervals."""
-    released, counts = histogram.distribution, histogram[0].tolist()
-    longest = max(*counts, 1)
-    rows = [
-        [name, f"{count:,}", display.Bar(count / longest)]
-        for name, count in zip(ranges(histogram), counts, strict=True)
-    ]
-    tables = [display.table(["bin", "rows", ""], rows)]
-    if quantiles:
-        found = (released.estimate(get_property("quantile", q=q)) for q in _LEVELS)
-        header = ["statistic", "value", "95% interval"]
-        tables.append(display.table(header, map(display.release_row, found)))
-    notes = [f"About {released.count:,.0f} rows. Spent {released.cost}.", *released.notes]
-    return display.panel(tables, notes, [*released.warnings, *[display.SEEDED] * released.seeded])

@@ -6,7 +6,7 @@ import functools
 import json
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,15 +21,23 @@ from subsetdp._data.grid import Floats
 from subsetdp._distribution import bins as binning
 from subsetdp._distribution import pictures, saved
 from subsetdp._distribution.band import Band
-from subsetdp._distribution.bins import Histogram, as_numbers, whole_number
+from subsetdp._distribution.bin_bars import BinBars
+from subsetdp._distribution.bins import as_numbers, whole_number
 from subsetdp._distribution.evaluation import evaluate
+from subsetdp._distribution.histograms import Histogram, as_table, histogram_of
 from subsetdp._distribution.shape import Shape
 from subsetdp._parts import display
 from subsetdp._parts.property import Property
 from subsetdp._parts.release import Publishable, Release
+from subsetdp._plugins.registry import get_property
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_SHOWN_LEVELS = ("0.05", "0.25", "0.5", "0.75", "0.95")
+_UNSEEN_NOISES = 7
+_MOST_ROWS = 2.0**62
 
 
 def _floats(values: Iterable[float]) -> tuple[float, ...]:
@@ -96,8 +104,11 @@ class Distribution(Publishable):
         return _shaped(least), _shaped(most)
 
     def histogram(self, edges: int | ArrayLike = binning.BINS) -> Histogram:
-        """Give (counts, edges) as NumPy does, for these edges or for this many equal bins."""
-        return binning.histogram(self, edges)
+        """Give (counts, edges) as NumPy does, for these edges or for this many equal bins.
+
+        By default, rows that are a few integers get a bin for each. `interval()` gives the bars.
+        """
+        return histograms([self], edges)[0]
 
     def sample(self, n: int, *, seed: int | None = None) -> Floats:
         """Draw synthetic rows. A seed here only repeats the draw, and does not harm privacy."""
@@ -157,7 +168,24 @@ class Distribution(Publishable):
         return "\n".join([repr(self), *self.notes, *(f"Warning: {w}" for w in self.warnings)])
 
     def _repr_html_(self) -> str:
-        return pictures.notebook(self.histogram(), quantiles=True)
+        found = (self.estimate(get_property("quantile", q=q)) for q in _SHOWN_LEVELS)
+        levels = display.table(
+            ["statistic", "value", "95% interval"], map(display.release_row, found)
+        )
+        notes = [f"About {self.count:,.0f} rows. Spent {self.cost}.", *self.notes]
+        warnings = [*self.warnings, *[display.SEEDED] * self.seeded]
+        return display.panel([as_table(self.histogram()), levels], notes, warnings)
+
+    def _binned(self, edges: Floats, labels: list[str]) -> Histogram:
+        """Count whole rows in each bin. A bin holds its lower edge, and the last one both."""
+        with np.errstate(all="ignore"):
+            cuts = np.append(np.nextafter(edges[:-1], -math.inf), edges[-1])
+            totals = np.rint(self.cdf(cuts) * min(self.count, _MOST_ROWS)).astype(np.int64)
+        lows, highs = self._ends
+        used = Shape(lows, highs, np.ones(len(lows)), self.spacing).can_have_rows()
+        cells = Shape(lows[used], highs[used], np.ones(used.sum()), self.spacing)
+        bars = BinBars(cells, np.array(self.counts)[used], self.noise, cuts)
+        return histogram_of((np.diff(totals), edges.copy()), labels, bars, [self], self)
 
     @functools.cached_property
     def _ends(self) -> tuple[Floats, Floats]:
@@ -175,3 +203,18 @@ class Distribution(Publishable):
         lows[0], highs[-1] = -math.inf, math.inf
         fitted = self._shape.cdf(self._ends[1])
         return Band(lows, highs, np.array(self.counts), self.noise, fitted)
+
+
+def histograms(released: Sequence[Distribution], bins: int | ArrayLike) -> list[Histogram]:
+    """Read histograms with the same bins. Distributions that warn have a say only if all do."""
+    trusted = [each for each in released if not each.warnings] or released
+    ends = np.array([each.quantile([0, 1]) for each in trusted])
+    spacings = [each.spacing for each in trusted if each.spacing]
+    spacing = min(spacings) if 2 * len(spacings) >= len(trusted) else None
+    edges, labels = binning.edges_for(bins, (float(ends.min()), float(ends.max())), spacing)
+    found = [each._binned(edges, labels) for each in released]
+    if np.isscalar(bins):
+        unseen = _UNSEEN_NOISES * max(each.noise for each in trusted)
+        for own in found:
+            own.notes += (f"Up to about {unseen:,.0f} rows may lie unseen beyond the outer bins.",)
+    return found

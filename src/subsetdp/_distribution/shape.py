@@ -5,6 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from subsetdp._data.grid import Floats, Grid
 
@@ -27,6 +28,7 @@ class Shape:
         self._firsts, lasts = -self._floor(-self._lows), self._floor(self._highs)
         exact = np.maximum(-self._firsts, lasts) < _EXACT
         self._multiples = (lasts - self._firsts + 1) * exact * (spacing is not None)
+        self._possible = (self._multiples > 0) | ~exact | (spacing is None)
 
     def quantile(self, levels: Floats) -> Floats:
         """Give the least value that has each share of the rows at or below it."""
@@ -48,6 +50,10 @@ class Shape:
             inside = self._shares[cell] + part * np.diff(self._shares)[cell]
         after = self._shares[cell + 1]
         return np.asarray(np.where(points >= high, after, np.minimum(inside, after)))
+
+    def can_have_rows(self) -> NDArray[np.bool_]:
+        """Say which of the cells with a weight hold a multiple of the spacing, if there is one."""
+        return np.asarray(self._possible | (not self._possible.any()))
 
     def _floor(self, values: Floats) -> Floats:
         """Number the greatest multiple at or below each value."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from typing import TypeAlias
@@ -21,6 +22,9 @@ FEWEST = 400
 LARGEST = 2**44
 """Of a scale's numerator and denominator. A draw then overflows with odds of about e**-500000."""
 
+# A ticket under the last of these passes as many trials as there are entries above it.
+_PASSING = np.array([math.perm(7, k) for k in range(7)])
+
 
 def laplace_batch(scale: Fraction | int, count: int, randomness: Randomness) -> _Integers:
     """Draw as `discrete_laplace` does."""
@@ -33,10 +37,7 @@ def laplace_batch(scale: Fraction | int, count: int, randomness: Randomness) -> 
             return _below(np.full(len(places), period), randomness) < offsets[places]
 
         sizes = offsets[_bernoulli_exp(coin, np.arange(count), randomness)]
-        rising = np.arange(len(sizes))
-        while len(rising := rising[_bernoulli_exp(_heads, rising, randomness)]):
-            sizes[rising] += period
-        sizes //= divisor
+        sizes = (sizes + period * _geometric(len(sizes), randomness)) // divisor
         negative = _below(np.full(len(sizes), 2), randomness) == 0
         return np.asarray(np.where(negative, -sizes, sizes)[~(negative & (sizes == 0))])
 
@@ -75,8 +76,21 @@ def _collected(attempt: Callable[[int], _Integers], count: int) -> _Integers:
     return found[:count]
 
 
-def _heads(places: _Integers) -> _Flags:
-    return np.ones(len(places), bool)
+def _geometric(count: int, randomness: Randomness) -> _Integers:
+    """Draw k with weight exp(-k), as the runs of heads of a coin that shows them with chance 1/e.
+
+    A toss is `_bernoulli_exp` at x = 1, which passes t trials with probability 1 / t!. So one
+    uniform number under a factorial settles all its trials up to there.
+    """
+    tails: _Flags = np.zeros(0, bool)
+    while (missing := count - np.count_nonzero(tails)) > 0:
+        tickets = _below(np.full(missing * 5 // 3 + 50, _PASSING[-1]), randomness)
+        passed = len(_PASSING) - _PASSING.searchsorted(tickets, "right")
+        for place in np.flatnonzero(tickets == 0):
+            while not randomness.below(int(passed[place]) + 1):
+                passed[place] += 1
+        tails = np.append(tails, passed % 2 == 1)
+    return np.diff(np.flatnonzero(tails)[:count], prepend=-1) - 1
 
 
 def _bernoulli_exp(coin: _Coin, places: _Integers, randomness: Randomness) -> _Flags:

@@ -12,8 +12,7 @@ import attrs
 
 from subsetdp._data.labels import label_of
 from subsetdp._parts.intervals import Interval
-from subsetdp._parts.paired_bars import bars_of
-from subsetdp._parts.release import Release
+from subsetdp._parts.release import Release, shown_bar
 from subsetdp._parts.withholding import WITHHELD, withheld
 
 _PLAIN_RANGE = (1e-4, 1e15)  # Outside it, a number is written with an exponent.
@@ -125,8 +124,7 @@ def as_rows(pairs: Iterable[tuple[Any, Release]], keys: int, confidence: float) 
         labels = tuple(map(label_of, key if isinstance(key, tuple) else (key,)))[:keys]
         if not rows or rows[-1].labels != labels or release.statistic in rows[-1].figures:
             rows.append(Row(labels))
-        bars = bars_of(release, confidence)
-        bar = bars.get("value") or bars.get("rows")
+        bar = shown_bar(release, confidence)
         known = bar and (math.isfinite(bar.low) or math.isfinite(bar.high))
         rows[-1].figures[release.statistic] = Figure(release, bar if known else None)
     return rows

@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from subsetdp._parts.intervals import Interval
-from subsetdp._parts.release import Release
+from subsetdp._parts.release import Release, shown_bar
 
 SEEDED = "A seed was used, so this is not private."
 
@@ -51,7 +51,7 @@ def panel(tables: Iterable[str], notes: Iterable[str] = (), warnings: Iterable[s
 
 def release_row(release: Release) -> list[str]:
     """Give a release's statistic, value and 95% interval."""
-    bar, ends = release.interval(), "none"
+    bar, ends = shown_bar(release), "none"
     if bar and bar.unit == "rows":
         ends = f"{bar.low:+.0f} to {bar.high:+.0f} rows"
     elif bar:
@@ -62,7 +62,7 @@ def release_row(release: Release) -> list[str]:
 def release_html(release: Release) -> str:
     """Show a release, with all that is needed to read it."""
     header = ["statistic", "value", "95% interval", "cost"]
-    covers = [f"What the interval covers: {bar.covers}."] if (bar := release.interval()) else []
+    covers = [f"What the interval covers: {bar.covers}."] if (bar := shown_bar(release)) else []
     return panel(
         [table(header, [[*release_row(release), release.cost]])],
         [*covers, *release.notes],

@@ -93,6 +93,22 @@ class RowsBar(ErrorBar):
 
 
 @attrs.frozen
+class BothBars(ErrorBar):
+    """A bar in rows, and its counterpart in the data's unit."""
+
+    rows: ErrorBar
+    values: ErrorBar
+
+    def interval(self, confidence: float) -> Interval:
+        """Give the one in rows."""
+        return self.rows.interval(confidence)
+
+    def noise_only(self) -> ErrorBar:
+        """Leave any allowance out of both."""
+        return BothBars(self.rows.noise_only(), self.values.noise_only())
+
+
+@attrs.frozen
 class StretchedBar(ErrorBar):
     """The bar of what was measured, stretched if need be to hold the value that is shown."""
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 
 from subsetdp._arguments import as_confidence
 from subsetdp._budget.amounts import Budget
-from subsetdp._parts.intervals import ErrorBar, Interval, StretchedBar
+from subsetdp._parts.intervals import BothBars, ErrorBar, Interval, StretchedBar
 
 
 class Publishable:
@@ -71,21 +71,33 @@ class Release:
     def __float__(self) -> float:
         return self.value
 
-    def interval(self, confidence: float = 0.95, *, noise_only: bool = False) -> Interval | None:
+    def interval(
+        self,
+        confidence: float = 0.95,
+        *,
+        noise_only: bool = False,
+        unit: Literal["value", "rows"] | None = None,
+    ) -> Interval | None:
         """Return an error bar, at no further cost, or None if the last mechanism gives none.
 
         The bar of a mean, sum or spread allows for clipping. `noise_only` leaves that out.
+
+        A quantile or another property has a bar in rows, which is the default, and one in the
+        data's unit, which `unit="value"` gives. The result is None if there is none in that unit.
         """
         level, bar = float(as_confidence(confidence)), self._error_bar
-        if bar is None:
-            return None
-        return (bar.noise_only() if noise_only and isinstance(bar, ErrorBar) else bar).interval(
-            level
-        )
+        if unit not in (None, "value", "rows"):
+            raise ValueError(f"unit must be 'value', 'rows' or None, not {unit!r}.")
+        if noise_only and isinstance(bar, ErrorBar):
+            bar = bar.noise_only()
+        if unit == "value" and isinstance(bar, BothBars):
+            bar = bar.values
+        found = None if bar is None else bar.interval(level)
+        return found if found and unit in (None, found.unit) else None
 
     def to_dict(self, confidence: float = 0.95) -> dict[str, Any]:
         """Return the release as plain values, ready for JSON."""
-        interval = self.interval(confidence)
+        interval, shown = self.interval(confidence), shown_bar(self, confidence)
         return {
             "value": self.value,
             "statistic": self.statistic,
@@ -94,6 +106,7 @@ class Release:
             **_rho(self.cost.rho),
             "delta": float(self.cost.delta),
             "interval": None if interval is None else attrs.asdict(interval),
+            **({"value_interval": attrs.asdict(shown)} if shown and shown != interval else {}),
             "warnings": list(self.warnings),
             "notes": list(self.notes),
             "seeded": self.seeded,
@@ -113,6 +126,11 @@ class Release:
         from subsetdp._parts.display import release_html
 
         return release_html(self)
+
+
+def shown_bar(release: Release, confidence: float = 0.95) -> Interval | None:
+    """Give the bar for a reader: in the data's unit if there is one, and otherwise in rows."""
+    return release.interval(confidence, unit="value") or release.interval(confidence)
 
 
 def moved(release: Release, value: float) -> Release:

@@ -251,11 +251,14 @@ class Stage:
         name: Unique within the pipeline.
         action: A mechanism, a transformation, or a table-wide stage.
         share: A mechanism's part of the pipeline's epsilon: a fraction, or a `Share`.
+        spared_by: An action that can do without this stage. It is skipped in a pipeline that ends
+            with that action, and runs in one that ends with any other.
     """
 
     name: str
     action: Mechanism | Transformation | TableAction
     share: Share | Fraction | None = attrs.field(default=None, converter=_optional_share)
+    spared_by: Action | None = attrs.field(default=None, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if isinstance(self.action, TableAction):
@@ -268,6 +271,11 @@ class Stage:
             raise ValueError(f"Stage {self.name!r} is a mechanism. Give it a share of epsilon.")
         if isinstance(self.action, Transformation) and self.share is not None:
             raise ValueError(f"Stage {self.name!r} is a transformation, so it takes no share.")
+
+
+def running(stages: Sequence[Stage]) -> list[Stage]:
+    """Leave out the stages that the last one can do without."""
+    return [s for s in stages if s.spared_by is None or s.spared_by != stages[-1].action]
 
 
 def check_order(stages: Sequence[Stage], given: Iterable[str] = ()) -> None:

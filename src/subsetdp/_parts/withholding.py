@@ -6,8 +6,7 @@ import math
 
 import attrs
 
-from subsetdp._parts.paired_bars import bars_of
-from subsetdp._parts.release import Release
+from subsetdp._parts.release import Release, shown_bar
 
 WITHHELD = "The value is withheld, because it would say nothing."
 
@@ -28,11 +27,11 @@ def withheld(release: Release) -> Release:
 
 
 def _says_nothing(release: Release) -> bool:
-    bars = bars_of(release)
-    if "value" in bars and (math.isinf(bars["value"].low) or math.isinf(bars["value"].high)):
+    bar = shown_bar(release)
+    if bar and (math.isinf(bar.low) or math.isinf(bar.high)):
         return True
     counts = [step.outputs["count"] for step in release.steps if "count" in step.outputs]
     if not counts or any(step.rho for step in release.steps):  # Totals in zCDP judge themselves.
         return False
     strength = float(counts[-1] * sum(step.epsilon for step in release.steps))
-    return strength < (_FEWEST if bars else _FEWEST_WITHOUT_A_BAR)
+    return strength < (_FEWEST if bar else _FEWEST_WITHOUT_A_BAR)

@@ -10,8 +10,6 @@ from subsetdp._budget.accountant import Accountant
 from subsetdp._data.frames import can_hold, frame_like
 from subsetdp._data.labels import label_of
 from subsetdp._parts.display import Columns
-from subsetdp._parts.intervals import Interval
-from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
 from subsetdp._query.query import Query
 from subsetdp._query.several import Several
@@ -84,12 +82,11 @@ def result_frame(data: object, columns: _Columns) -> Any:
 
 def _long_columns(query: Query, pairs: _Pairs, data: object = None) -> _Columns:
     releases = [release for _, release in pairs]
-    bars = [bars_of(release) for release in releases]
     columns: _Columns = {
         "statistic": ([release.statistic for release in releases], str),
         "value": ([release.value for release in releases], float),
-        **_ends("", bars, "value"),
-        **_ends("rank_", bars, "rows"),
+        **_ends("", releases, "value"),
+        **_ends("rank_", releases, "rows"),
         "warnings": ([" ".join(release.warnings) for release in releases], str),
         "notes": ([" ".join(_notes(release)) for release in releases], str),
     }
@@ -108,16 +105,17 @@ def wide_columns(query: Query, pairs: _Pairs, data: object = None) -> _Columns:
     for place, name in enumerate(names):
         releases = [release for _, release in pairs[place :: len(names)]]
         columns[name] = [release.value for release in releases], float
-        columns |= _ends(f"{name}_", [bars_of(release) for release in releases], "value")
+        columns |= _ends(f"{name}_", releases, "value")
     rows = [[r for _, r in pairs[i : i + len(names)]] for i in range(0, len(pairs), len(names))]
     columns["warnings"] = [_said(row, [r.warnings for r in row]) for row in rows], str
     columns["notes"] = [_said(row, [_notes(r) for r in row]) for row in rows], str
     return _with_keys(query, [key for key, _ in pairs[:: len(names)]], columns, data)
 
 
-def _ends(prefix: str, bars: list[dict[str, Interval]], unit: str) -> _Columns:
+def _ends(prefix: str, releases: list[Release], unit: Literal["value", "rows"]) -> _Columns:
+    bars = [release.interval(unit=unit) for release in releases]
     return {
-        prefix + side: ([getattr(b[unit], side) if unit in b else None for b in bars], float)
+        prefix + side: ([getattr(bar, side, None) for bar in bars], float)
         for side in ("low", "high")
     }
 

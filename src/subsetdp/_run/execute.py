@@ -20,6 +20,7 @@ from subsetdp._parts.stages import (
     TableAction,
     Transformation,
     check_order,
+    running,
 )
 from subsetdp._run.session import Run
 
@@ -79,7 +80,7 @@ def execute(part: Part, method: str, column: Column, run: Run) -> list[Release]:
     steps: list[Step] = []
     messages: dict[str, list[str]] = {"warning": [], "note": []}
     free = free_share(part.stages) * public.epsilon
-    for stage in part.stages:
+    for stage in running(part.stages):
         context = Context(*settings, noisy, free, column.in_memory)
         if isinstance(stage.action, Transformation):
             column = stage.action.apply(column, context)

@@ -15,7 +15,7 @@ from subsetdp._budget.amounts import Budget
 from subsetdp._parts.property import Property
 from subsetdp._parts.recipes import Part
 from subsetdp._parts.release import Release
-from subsetdp._parts.stages import Context, Mechanism, Share, Stage, Transformation
+from subsetdp._parts.stages import Context, Mechanism, Share, Stage, Transformation, running
 from subsetdp._plugins.registry import as_property, get_method
 from subsetdp._run.execute import check, free_share
 from subsetdp._run.plan import Plan, public_context
@@ -64,7 +64,7 @@ class Pipeline:
     def rows_needed(self) -> int:
         """Roughly how many rows it needs to work well, from public parameters alone."""
         free, needs = free_share(self.stages), []
-        for stage in self.stages:
+        for stage in running(self.stages):
             share = stage.share or Fraction(0)
             if isinstance(share, Share):
                 share = min(share.most, free)
@@ -80,12 +80,17 @@ class Pipeline:
         *,
         share: Share | Number | None = None,
     ) -> Pipeline:
-        """Return a copy in which one stage has another action, another share, or both."""
+        """Return a copy in which one stage has another action, another share, or both.
+
+        If that stage was being skipped, it and the others that were skipped now run.
+        """
         names = [stage.name for stage in self.stages]
         if name not in names:
             raise ValueError(f"There is no stage {name!r}. Choose from: {', '.join(names)}.")
         stages = list(self.stages)
         old = stages[names.index(name)]
+        if old.spared_by is not None:
+            stages = [attrs.evolve(stage, spared_by=None) for stage in stages]
         if share is None and not isinstance(action, Transformation):
             share = old.share
         stages[names.index(name)] = Stage(name, old.action if action is None else action, share)
@@ -118,7 +123,7 @@ class Pipeline:
             settings.append(f"bounds=({self.bounds[0]:g}, {self.bounds[1]:g})")
         if self.resolution:
             settings.append(f"resolution={float(self.resolution):g}")
-        table = [(stage.name, _describe(stage.share), repr(stage.action)) for stage in self.stages]
+        table = [(s.name, _describe(s.share), repr(s.action)) for s in running(self.stages)]
         name_width, share_width = (max(len(row[i]) for row in table) for i in (0, 1))
         return "\n".join(
             [

@@ -13,7 +13,6 @@ import numpy as np
 from subsetdp._arguments import as_seed
 from subsetdp._budget.accountant import Accountant, payer
 from subsetdp._parts.intervals import NoiseBar
-from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
 from subsetdp._parts.withholding import WITHHELD
 from subsetdp._run.opening import Deferred, find_engine
@@ -159,7 +158,7 @@ def _resting_on(released: Released, taken: Sequence[Release], notes: tuple[str, 
 
 
 def _doubts(scalar: Release) -> list[str]:
-    name, bar = f"The subquery's {scalar.statistic}", bars_of(scalar).get("value")
+    name, bar = f"The subquery's {scalar.statistic}", scalar.interval(unit="value")
     within = f" (its 95% bar is {bar.low:.6g} to {bar.high:.6g})" if bar else ""
     value = "NULL" if math.isnan(scalar.value) else f"{scalar.value:.6g}"
     taken = f"{name} was released as {value}{within}. This result's bar takes that as exact."

@@ -10,7 +10,6 @@ import numpy as np
 
 from subsetdp._budget.accountant import Accountant
 from subsetdp._data.grid import Floats
-from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
 from subsetdp._parts.withholding import withheld
 from subsetdp._query.query import Query
@@ -131,5 +130,5 @@ def _keys(
 
 
 def _is_present(count: Release) -> bool:
-    bar = bars_of(count, _PRESENT).get("value")
+    bar = count.interval(_PRESENT, unit="value")
     return bar is not None and bar.low > 0

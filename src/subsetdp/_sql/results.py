@@ -15,7 +15,6 @@ import numpy as np
 
 from subsetdp._data.grid import Floats
 from subsetdp._data.labels import label_of
-from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
 from subsetdp._parts.withholding import WITHHELD
 from subsetdp._sql.bars import CarriedBar, Ends, carried
@@ -142,7 +141,7 @@ class Results:
         return low, high
 
     def _bars(self, releases: Sequence[Release], confidence: float) -> Floats:
-        bars = (bars_of(release, confidence).get("value") for release in releases)
+        bars = (release.interval(confidence, unit="value") for release in releases)
         ends = [(bar.low, bar.high) if bar else (math.nan, math.nan) for bar in bars]
         return np.array(ends, float).reshape(-1, 2).T
 

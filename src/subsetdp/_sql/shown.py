@@ -11,7 +11,6 @@ import attrs
 from subsetdp._budget.amounts import Budget
 from subsetdp._data.frames import can_hold
 from subsetdp._data.labels import label_of
-from subsetdp._parts.paired_bars import bars_of
 from subsetdp._parts.release import Release
 from subsetdp._query.aggregate import _Columns, _notes, _said
 from subsetdp._sql.levels import Released
@@ -70,7 +69,7 @@ class Answer:
                 columns[name] = (keys, None) if typed else (list(map(label_of, keys)), str)
                 continue
             columns[name] = [_or_null(release.value) for release in self.figures[name]], float
-            bars = [bars_of(release, confidence).get("value") for release in self.figures[name]]
+            bars = [release.interval(confidence, unit="value") for release in self.figures[name]]
             for side in ("low", "high"):
                 ends = [bar and _or_null(getattr(bar, side)) for bar in bars]
                 columns[f"{name}_{side}"] = ends, float

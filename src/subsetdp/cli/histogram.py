@@ -1,7 +1,9 @@
 """The command that releases a histogram. Like the others, it checks all it can before spending."""
 
+import math
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,20 +11,23 @@ import click
 
 import subsetdp as sdp
 from subsetdp._distribution import pictures
-from subsetdp._distribution.bins import BINS, Histogram
-from subsetdp._distribution.estimators import for_bins, within
+from subsetdp._distribution.bins import BINS
+from subsetdp._distribution.histogram_query import HistogramQuery, hint_for_text
+from subsetdp._distribution.histograms import Histogram, as_rows
 from subsetdp._parts.display import SEEDED
 from subsetdp.cli import options
 from subsetdp.cli.failures import Exit, Failure
-from subsetdp.cli.output import aligned, echo_json, echo_lines
+from subsetdp.cli.output import aligned, echo_json, echo_lines, key_texts
 from subsetdp.cli.reading import reading_flags
 from subsetdp.cli.running import run_on_file
 
-_QUERY_FLAGS = ("epsilon", "bounds", "unit", "per_unit", "max_rows")
+_QUERY_FLAGS = ("epsilon", "bounds", "unit", "per_unit", "max_rows", "max_groups", "delta")
 _LONGEST = 40
 
 
-def _bins(_: object, __: object, text: str) -> int | list[float]:
+def _bins(_: object, __: object, text: str | None) -> int | list[float]:
+    if text is None:
+        return BINS
     try:
         return [float(edge) for edge in text.split(",")] if "," in text else int(text)
     except ValueError:
@@ -44,52 +49,96 @@ def _plot(_: object, __: object, path: str | None) -> str | None:
 @options.epsilon
 @click.option(
     "--bins",
-    default=str(BINS),
     metavar="N",
     callback=_bins,
-    help=f"How many bins, {BINS} by default; or public edges, as in 0,10,50.",
+    help=f"How many bins, or public edges as in 0,10,50. By default {BINS}, or one an integer.",
 )
 @click.option(
     "--plot",
     metavar="PATH",
     type=click.Path(dir_okay=False),
     callback=_plot,
-    help="Also save a chart with the error band, as png, svg or pdf.",
+    help="Also save a chart with the error bars, as png, svg or pdf.",
 )
+@click.option(
+    "--categories",
+    multiple=True,
+    metavar="A,B",
+    callback=options.key_lists,
+    help="For a column of text: its values, if public.",
+)
+@click.option("--text", is_flag=True, help="The column is text. Choose its values with --delta.")
 @options.bounds
-@options.persons
+@options.grouping
 @options.running
+@options.confidence
 @options.as_json
 @options.progress
 @reading_flags
-def histogram(bins: int | list[float], plot: str | None, column: str, **flags: Any) -> None:
-    """Release a histogram of a column."""
-    query = sdp.Query(for_bins(bins), column, **{name: flags[name] for name in _QUERY_FLAGS})
-    released = within(run_on_file(query, flags, [column])[0][1])
-    found = released.histogram(bins)
+def histogram(bins: Any, plot: str | None, column: str, confidence: float, **flags: Any) -> None:
+    """Release a histogram of a column of numbers or text."""
+    by, listed = flags["by"], [key for keys in flags["categories"] for key in keys]
+    asked = HistogramQuery.of(
+        column,
+        bins,
+        listed or flags["text"],
+        by if len(by) > 1 else next(iter(by), None),
+        options.combined_keys(flags["keys"], len(by)),
+        **{name: flags[name] for name in _QUERY_FLAGS},
+    )
+    query = asked.query()
+    if asked.categories:
+        flags |= {"by": (*by, column), "keys": [*flags["keys"], listed]}
+        if len(by) == 1:
+            flags["keys"] = [[key for keys in flags["keys"][:-1] for key in keys], listed]
+    with hint_for_text("If the column is text, add --text with --delta, or list its --categories."):
+        found = asked.read(run_on_file(query, flags, [] if asked.categories else [column]))
     if flags["as_json"]:
-        counts, edges = (part.tolist() for part in (found[0], found[1]))
-        echo_json({"counts": counts, "edges": edges, "distribution": released.to_dict()})
+        each = [{"key": key} | _plain(own, confidence) for key, own in found.items()]
+        echo_json(each if by else _plain(found[None], confidence))
     else:
-        echo_lines(_lines(found, column))
-    if plot is not None:
-        try:
-            released.plot(plot, bins=bins, label=column)
-        except OSError as error:
-            raise Failure(f"{plot}: {error.strerror}. The charge stands.", Exit.FILE) from None
+        echo_lines(_lines(found, by, column, confidence, query.cost))
+    if plot is None:
+        return
+    try:
+        if by or asked.categories:
+            titled = {", ".join(key_texts(key, by)): own for key, own in found.items()}
+            pictures.panels(titled, plot, confidence, column)
+        else:
+            pictures.plot(found[None], plot, confidence, column)
+    except OSError as error:
+        raise Failure(f"{plot}: {error.strerror}. The charge stands.", Exit.FILE) from None
 
 
-def _lines(found: Histogram, column: str) -> list[str]:
-    released, counts = found.distribution, found[0].tolist()
+def _plain(found: Histogram, confidence: float) -> dict[str, Any]:
+    low, high = (
+        [end if math.isfinite(end) else None for end in side.tolist()]
+        for side in found.interval(confidence)
+    )
+    plain = {"counts": found[0].tolist(), "labels": found.labels, "low": low, "high": high}
+    if found.distribution is not None:
+        return plain | {"edges": found[1].tolist(), "distribution": found.distribution.to_dict()}
+    cost = {"epsilon": float(found.cost.epsilon), "delta": float(found.cost.delta)}
+    return plain | cost | {name: getattr(found, name) for name in ("warnings", "notes", "seeded")}
+
+
+def _lines(
+    found: dict[Any, Histogram], by: Sequence[str], column: str, confidence: float, cost: sdp.Budget
+) -> list[str]:
     block = "█" if "█".encode(sys.stdout.encoding or "utf-8", "ignore") else "#"
-    rows = [
-        [name, f"{count:,}", block * -(-_LONGEST * count // max(*counts, 1))]
-        for name, count in zip(pictures.ranges(found), counts, strict=True)
-    ]
+    rows = [[*by, column, "count", f"{100 * confidence:.10g}% interval", ""]]
+    warnings: dict[str, None] = {}
+    for key, own in found.items():
+        keys = key_texts(key, by)
+        for *texts, part in as_rows(own, confidence):
+            rows.append([*keys, *texts, block * math.ceil(_LONGEST * part)])
+        group = f" for {', '.join(keys)}" if by else ""
+        warnings |= {f"Warning{group}: {text}": None for text in own.warnings}
     return [
-        *aligned([[column, "rows", ""], *rows], right={"rows"}),
+        *(aligned(rows, right={"count"}) if found else ["No group was large enough to be shown."]),
         "",
-        f"Spent {released.cost}. The counts are noisy.",
-        *released.notes,
-        *(f"Warning: {text}" for text in (*released.warnings, *[SEEDED] * released.seeded)),
+        f"Spent {cost}. The counts are noisy.",
+        *dict.fromkeys(note for own in found.values() for note in own.notes),
+        *warnings,
+        *[f"Warning: {SEEDED}"] * any(own.seeded for own in found.values()),
     ]

@@ -80,7 +80,7 @@ def _confidence(_: object, __: object, text: str) -> float:
 
 # Amounts of privacy stay text until they are read as exact fractions.
 epsilon = click.option("--epsilon", required=True, metavar="E", help="The total privacy loss.")
-column = click.option("--column", required=True, metavar="NAME", help="The column of numbers.")
+column = click.option("--column", required=True, metavar="NAME", help="The column of values.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 html = click.option("--html", metavar="PATH", help="Also save a page to share.")
 parameters = click.option(
@@ -148,14 +148,15 @@ running = together(
     click.option("--engine", metavar="NAME", help="duckdb (the default), spark or a plugin's."),
     click.option("--seed", type=int, metavar="N", help="Repeat the noise. For tests: not private."),
 )
+confidence = click.option(
+    "--confidence",
+    default="0.95",
+    metavar="LEVEL",
+    callback=_confidence,
+    help="The level of the error bars; 0.95 by default.",
+)
 printing = together(
-    click.option(
-        "--confidence",
-        default="0.95",
-        metavar="LEVEL",
-        callback=_confidence,
-        help="The level of the error bars; 0.95 by default.",
-    ),
+    confidence,
     as_json,
     click.option("--csv", "as_csv", is_flag=True, help="Print CSV."),
     progress,

@@ -15,8 +15,7 @@ import click
 from subsetdp._budget.amounts import Budget
 from subsetdp._parts.display import SEEDED
 from subsetdp._parts.intervals import Interval
-from subsetdp._parts.paired_bars import bars_of
-from subsetdp._parts.release import Release
+from subsetdp._parts.release import Release, shown_bar
 
 _CSV_FIELDS = ["value", "low", "high", "interval_unit", "confidence", "epsilon", "delta"]
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -78,13 +77,11 @@ def print_table(
     footnotes: dict[str, int] = {}
     notes: dict[str, None] = {}
     for key, release in results:
-        bars = bars_of(release, confidence)
-        bar = bars.get("value") or bars.get("rows")
+        bar = shown_bar(release, confidence)
         marks = [footnotes.setdefault(text, len(footnotes) + 1) for text in release.warnings]
         value, ends = _figures(release.value, bar)
         flags = " ".join(f"[{mark}]" for mark in marks)
-        keys = [part or "(missing)" for part in _keys(key, by)]
-        rows.append([*keys, release.statistic, value, ends, flags])
+        rows.append([*key_texts(key, by), release.statistic, value, ends, flags])
         notes.update(dict.fromkeys(release.notes))
         if bar:
             notes[f"What the interval covers: {bar.covers}."] = None
@@ -95,6 +92,11 @@ def print_table(
     lines += [f"Warning: {SEEDED}"] * any(release.seeded for _, release in results)
     lines += [f"Warning [{mark}]: {text}" for text, mark in footnotes.items()]
     echo_lines(lines)
+
+
+def key_texts(key: object, by: Sequence[str]) -> list[str]:
+    """Give a key's parts for a reader."""
+    return [part or "(missing)" for part in _keys(key, by)]
 
 
 def _warnings(release: Release) -> list[str]:

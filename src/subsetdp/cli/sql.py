@@ -18,7 +18,7 @@ from subsetdp._page.document import render
 from subsetdp._page.figures import attributed
 from subsetdp._page.target import page_file
 from subsetdp._parts.display import SEEDED
-from subsetdp._parts.paired_bars import bars_of
+from subsetdp._parts.release import shown_bar
 from subsetdp.cli import options, output
 from subsetdp.cli.keys import match_keys
 from subsetdp.cli.progress import progress_bar
@@ -154,8 +154,7 @@ def _print_table(found: Answer, confidence: float) -> None:
 def _figures(release: sdp.Release, confidence: float) -> tuple[str, str]:
     if math.isnan(release.value):
         return "NULL", ""
-    bars = bars_of(release, confidence)
-    return output._figures(release.value, bars.get("value") or bars.get("rows"))
+    return output._figures(release.value, shown_bar(release, confidence))
 
 
 def _marks(row: Sequence[sdp.Release], warnings: list[str]) -> str:
