@@ -101,6 +101,7 @@ class Bars:
     STOPPED = 0.6  # Their factor at a stopping place, such as zero.
     SUSPECT = (2, 10)  # Past so many noise scales, each far row counts as so many radii.
     NOT_CONSTANT = 3.5  # Past so many, rows that were clipped to one point get no bar.
+    LIGHT_TAIL = 3.5  # Radii over epsilon. At ten times this, a property's leverage counts fully.
     CLIPPED_STEPS = 2.0  # What a clipped row does to a property, over what one at the end does.
     SQUARES = 3.0  # What a clipped row adds to the squares, in squared radii.
 
@@ -113,10 +114,10 @@ class Spacings:
     HIDDEN = 2.0  # Added to a bar in rows, for clusters too small to see.
     UNEVEN = 0.2  # The part by which a cell of even rows may be off, besides chance.
     DECAYS = (2.5, 1.5)  # The powers by which an unlikely spacing, and gap, lose their chance.
-    GAP = (0.3, 2.0)  # The odds of a gap before the counts are seen, and the same beside a tie.
+    GAP = (0.3, 1.0)  # The odds of a gap before the counts are seen, and the same beside a tie.
     UNSEEN = 0.01  # The odds that the rows lie in no cell, or too thinly to be seen.
     UNEVEN_CHANCE = 0.05  # From this chance of a gap, the bar in rows allows for the worst.
-    LOST = 8  # Rows in the cells about each value that are too small to stand out.
+    LOST = 10  # Rows in the cells about each value that are too small to stand out.
 
 
 class Ranks:

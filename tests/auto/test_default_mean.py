@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import subsetdp as sdp
+from subsetdp.authoring import Column
+from subsetdp_bundled.auto import binning
 
 KINDS = {
     "normal": lambda g, n: g.normal(0, 1, n),
@@ -119,17 +121,20 @@ def test_enough_rows_give_no_warning():
 
 
 @pytest.mark.parametrize("confidence", [0.5, 0.95])
-@pytest.mark.parametrize(("kind", "ending"), [("normal", "pilot"), ("lognormal", "radii")])
-def test_noise_bars_cover_the_clipped_mean_as_often_as_they_say(kind, ending, confidence):
-    x, runs = column(kind, 2000), 300
-    found = releases(x, runs)
-    covered = 0
-    for release in found:
-        bar, noisy = release.interval(confidence, noise_only=True), outputs(release)
-        covered += bar.low <= x.clip(noisy["low"], noisy["high"]).mean() <= bar.high
+@pytest.mark.parametrize(
+    ("kind", "bounds", "ending"),
+    [("ratings", (1, 5), "pilot"), ("flags", None, "sides"), ("half zeros", None, "sides")],
+)
+def test_noise_bars_cover_the_mean_of_rows_with_no_tail_as_often_as_they_say(
+    kind, bounds, ending, confidence
+):
+    x, runs = column(kind, 6000), 200
+    found = releases(x, runs, bounds=bounds)
+    bars = [release.interval(confidence, noise_only=True) for release in found]
+    covered = np.mean([bar.low <= x.mean() <= bar.high for bar in bars])
 
     assert sum(r.steps[-2].name == ending for r in found) > runs / 2
-    assert abs(covered / runs - confidence) < 3.5 * np.sqrt(confidence * (1 - confidence) / runs)
+    assert abs(covered - confidence) < 3.5 * np.sqrt(confidence * (1 - confidence) / runs)
 
 
 @pytest.mark.parametrize("size", [0, 90, 300, 3000])
@@ -150,8 +155,51 @@ def test_any_stage_can_be_given_a_fixed_share(size):
             assert np.isfinite(changed.run(column("lognormal", size), seed=seed).value)
 
 
-def test_bounds_that_the_rows_fill_need_no_radii():
-    flags = np.arange(5000) % 6 == 0
-    for bounds, searched in [((0, 1), False), ((0, 2), True)]:
-        steps = sdp.mean(flags, epsilon=1, bounds=bounds, seed=0).steps
-        assert ("radii" in [step.name for step in steps]) == searched
+def test_bounds_are_the_interval_only_if_the_rows_spread_over_them():
+    x = np.random.default_rng(0).uniform(20, 80, 5000)
+
+    for rows, used in [(x, True), (50 + x / 1000, False)]:
+        found = outputs(sdp.mean(rows, epsilon=1, bounds=(0, 100), seed=0))
+        assert ((found["low"], found["high"]) == (0, 100)) == used
+
+
+def test_the_search_for_an_interval_runs_once_another_stage_needs_it():
+    x, pipeline = column("lognormal", 5000), sdp.compose("mean", epsilon=1)
+    other_ending = pipeline.replace("estimate", sdp.get_mechanism("laplace-mean"))
+
+    assert "radii" not in str(pipeline)
+    for changed in (other_ending, pipeline.replace("radii", share=0.2)):
+        release = changed.run(x, seed=0)
+        assert "radii" in [step.name for step in release.steps]
+        assert release.value == pytest.approx(x.mean(), rel=0.03)
+
+
+@pytest.mark.parametrize("share", [0.06, 0.5])
+def test_the_bar_of_a_flag_is_under_five_times_its_error(share):
+    x = 1.0 * (np.arange(2000) < share * 2000)
+    found = releases(x, 200)
+    widths = [(r.interval().high - r.interval().low) / 2 for r in found]
+
+    assert np.median(widths) < 5 * np.mean([abs(r.value - share) for r in found])
+    assert np.mean([r.interval().low <= share <= r.interval().high for r in found]) > 0.9
+
+
+def test_forty_rows_are_enough_to_count_a_far_cluster_among_zeros():
+    x = np.append(np.zeros(3000), [4e6] * 40)
+
+    assert np.median(errors(x, 40)) < 3
+
+
+@pytest.mark.parametrize("limits", [(-1e300, 1e300), (-2.0, 7.5), (0.0, 3.0), (1.0, 1e9)])
+@pytest.mark.parametrize("centre", [0.0, 1.0, 2.5])
+def test_knots_keep_the_count_and_the_sum_by_either_route(centre, limits, monkeypatch):
+    x = np.append(np.random.default_rng(0).standard_cauchy(500), [centre, 0, 3, 1e-30])
+    knots = binning.knots_about(centre, limits)
+
+    fetched = knots.weights(Column.of(x))
+    monkeypatch.setattr(binning, "_FETCHED", 0)
+
+    assert knots.weights(Column.of(x)) == fetched
+    assert min(fetched) >= 0
+    assert sum(fetched) == len(x) * binning.STEPS
+    assert knots.points @ np.divide(fetched, binning.STEPS) == pytest.approx(x.clip(*limits).sum())

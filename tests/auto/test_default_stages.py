@@ -8,14 +8,18 @@ import pytest
 import subsetdp as sdp
 from subsetdp.authoring import Column, Context, Randomness, to_ordinal
 from subsetdp.testing import check_mechanism
+from subsetdp_bundled.auto.binned_mean import BinnedMean
 from subsetdp_bundled.auto.centre import Centre, Magnitude, Sides
 from subsetdp_bundled.auto.crowd import Crowd
 from subsetdp_bundled.auto.doubles import Doubles
 from subsetdp_bundled.auto.extent import Radii, Scale
+from subsetdp_bundled.auto.fit import Fit
 from subsetdp_bundled.auto.focus import Focused
 from subsetdp_bundled.auto.guard import Check, Reach
 from subsetdp_bundled.auto.mean import CentredSum, TwoSums
+from subsetdp_bundled.auto.monotone import FencedEstimate, PropertyBars
 from subsetdp_bundled.auto.quantile import PrivateQuantile
+from subsetdp_bundled.auto.quantile_bars import QuantileBars
 from subsetdp_bundled.auto.scale import beyond
 
 DATASETS = [
@@ -28,6 +32,7 @@ DATASETS = [
 ]
 FOUND = {"count": 500, "centre": 1.0, "scale": 0.25, "untied": 400}
 PILOT = {"count": 500, "count_noise": 9.0, "low": -1.0, "high": 3.0}
+QUARTILES = tuple(Fraction(n, 4) for n in (1, 2, 3))
 NARROW = {**PILOT, "low": 1.0, "high": 1.25}  # Some rows are far from it.
 
 
@@ -52,6 +57,11 @@ NARROW = {**PILOT, "low": 1.0, "high": 1.25}  # Some rows are far from it.
         (CentredSum(), {**NARROW, "value": 1.125}),
         (CentredSum(), {**PILOT, "value": 0.0}),
         (CentredSum(), {**PILOT, "value": 3.0}),
+        (BinnedMean(), FOUND),
+        (BinnedMean(), {**FOUND, "centre": 0.0}),
+        (QuantileBars((Fraction(1, 2),)), {**FOUND, "value": 1.0}),
+        (QuantileBars(QUARTILES), {**FOUND, "values": [0.0, 1.25, 1.25]}),
+        (QuantileBars(QUARTILES), {**FOUND, "values": [0.0, 1.0, 5.0]}),
     ],
     ids=lambda value: None if isinstance(value, dict) else repr(value),
 )
@@ -59,6 +69,21 @@ def test_a_stage_loses_at_most_its_epsilon_and_not_far_less(mechanism, noisy, bo
     loss = check_mechanism(mechanism, bounds=bounds, noisy=noisy, datasets=DATASETS, draws=0)
 
     assert 0.55 < loss <= 1 + 1e-6
+
+
+def test_the_check_of_the_bounds_is_private():
+    loss = check_mechanism(Fit(), bounds=(-2, 6), noisy=FOUND, datasets=DATASETS, draws=0)
+
+    assert 0.55 < loss <= 1 + 1e-6
+
+
+@pytest.mark.parametrize("mechanism", [FencedEstimate(steps=64), PropertyBars()], ids=repr)
+@pytest.mark.parametrize("prop", [sdp.get_property("lp", p=3), sdp.define_property(np.mean)])
+def test_a_propertys_last_stages_are_private_with_rows_on_both_sides_of_the_fences(mechanism, prop):
+    noisy = {**NARROW, "count": 12, "centre": 1.125, "value": 1.125}
+    loss = check_mechanism(mechanism, prop=prop, noisy=noisy, datasets=DATASETS[2:], draws=0)
+
+    assert 0.3 < loss <= 1 + 1e-6
 
 
 def test_the_centre_is_private_within_a_window():

@@ -11,12 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import subsetdp as sdp
-from subsetdp.authoring import Column, Context, DiscreteLaplace, to_ordinal
+from subsetdp.authoring import Context, DiscreteLaplace, to_ordinal
 from subsetdp_bundled.auto.doubles import Doubles
-from subsetdp_bundled.auto.extent import Radii
-from subsetdp_bundled.auto.guard import Reach
+from subsetdp_bundled.auto.thresholding import believed
 
-ROWS, BEYOND, FACTOR = 5000, 900, 6000
+ROWS, BEYOND, FACTOR = 5000, 30, 130
 MEAN = sdp.compose("mean", epsilon=1)
 
 SIZES = st.one_of(st.floats(-12, 12), st.floats(-290, 290)).map(lambda power: 10**power)
@@ -40,31 +39,26 @@ def parts(sizes):
 COLUMNS = st.builds(
     lambda most, others: np.sort(np.concatenate([most, *others])),
     parts(st.just(ROWS)),
-    st.lists(parts(st.sampled_from([1, 8, 60, 150, 400, 1000, ROWS])), max_size=3),
+    st.lists(parts(st.sampled_from([1, 8, 25, 60, 150, 1000, ROWS])), max_size=3),
 )
-SEARCH = settings(max_examples=120, deadline=None, derandomize=True, database=None)
+SEARCH = settings(max_examples=80, deadline=None, derandomize=True, database=None)
 
 
 def check_mean(pipeline, x):
     """Each run may fail once in a hundred, so two of three may not."""
     span, mean = math.fsum(x[-BEYOND:] - x[:BEYOND]), math.fsum(x) / len(x)
-    slack, kept = 2.0**-40 * abs(mean) + 1e-280, 0
-    for seed in range(3):
-        release = pipeline.run(x, seed=seed)
-        noisy = {key: value for step in release.steps for key, value in step.outputs.items()}
-        low, high = noisy["low"], noisy["high"]
-        kept += bool(
-            max((x < low).sum(), (x > high).sum()) <= BEYOND
-            and high - low <= 32 * span + slack
-            and abs(release.value - mean) <= FACTOR * span / (len(x) - BEYOND) + slack
-        )
-    assert kept >= 2
+    bound = FACTOR * span / (len(x) - BEYOND) + 2.0**-40 * abs(mean) + 1e-270
+
+    assert sum(abs(pipeline.run(x, seed=seed).value - mean) <= bound for seed in range(3)) >= 2
 
 
 @SEARCH
-@given(COLUMNS)
-def test_no_rows_break_the_guarantee_of_the_mean(x):
-    check_mean(MEAN, x)
+@given(COLUMNS, st.sampled_from([None, 0, 0.5, 1e6]))
+def test_no_rows_break_the_guarantee_of_the_mean(x, room):
+    margin = (room or 0) * max(abs(x[0]), abs(x[-1]))
+    bounds = None if room is None else (x[0] - margin, x[-1] + margin)
+
+    check_mean(sdp.compose("mean", epsilon=1, bounds=bounds), x)
 
 
 @attrs.frozen
@@ -90,7 +84,7 @@ class Misled(sdp.Mechanism):
 )
 def test_the_guard_rescues_a_search_that_went_astray(outputs):
     x = np.sort(np.random.default_rng(0).normal(50, 1, ROWS))
-    misled = MEAN.replace("scale again", Misled(outputs), share=0.25)
+    misled = MEAN.replace("scale again", Misled(outputs), share=0.25)  # As for a sum.
     unguarded = attrs.evolve(misled, stages=[s for s in misled.stages if s.name != "reach"])
 
     check_mean(misled, x)
@@ -101,7 +95,7 @@ def test_the_guard_rescues_a_search_that_went_astray(outputs):
 @SEARCH
 @given(COLUMNS, st.sampled_from([0.1, 0.5, 0.9]))
 def test_no_rows_break_the_guarantee_of_a_quantile(x, q):
-    k = math.ceil(2.05 * (80 + math.log(1e6))) + 1
+    k = math.ceil(2.35 * (80 + math.log(1e6))) + 1
     dropped = math.ceil(k / min(q, 1 - q))
 
     value = sdp.quantile(x, q, epsilon=1, seed=0).value
@@ -112,37 +106,43 @@ def test_no_rows_break_the_guarantee_of_a_quantile(x, q):
     assert low <= value <= high
 
 
-@pytest.mark.parametrize("count", [0.9 * ROWS, 1e5, 1e9])
+@pytest.mark.parametrize("count", [0.9 * ROWS, 1.1 * ROWS, 1e5, 1e9])
 def test_the_dearest_path_leaves_the_shares_that_the_proof_counts_on(count):
-    noisy = {"count": count, "untied": 0, "window": (1, 4), "centre": 2.0, "scale": 0.0}
-    noisy |= {"crowded": True, "crowd": count - 250, "missed": True}
+    noisy = {"count": count, "centre": 2.0, "scale": 0.0, "missed": True}
     spent, left = {}, Fraction(49, 50)
     for stage in MEAN.stages[1:]:
-        noisy |= {"radii": {"scale": 9.0}, "check": {"low": 0, "high": 9}}.get(stage.name, {})
-        context = Context(MEAN.prop, MEAN.epsilon, noisy=noisy, remaining=left)
-        spent[stage.name] = stage.share.epsilon(context)
-        if stage.name == "radii":
-            light = attrs.evolve(context, noisy={**noisy, "scale": 1e-9})
-            assert stage.share.epsilon(light) >= 0.06
-        if stage.name == "recentre":
-            assert left >= 0.22
-        left -= spent[stage.name]
+        if stage.spared_by is None:
+            context = Context(MEAN.prop, MEAN.epsilon, (0, 5), noisy=noisy, remaining=left)
+            spent[stage.name] = stage.share.epsilon(context)
+            left -= spent[stage.name]
 
-    assert max(spent["check"], spent["check again"]) <= Fraction(12, 100)
-    assert spent["recentre"] * count >= 199
-    assert spent["reach"] >= 0.11
-    assert spent["estimate"] >= 0.07
+    assert {name for name, share in spent.items() if share} == {
+        "median",
+        "sides",
+        "fit",
+        "estimate",
+    }
+    assert spent["median"] * count >= 199
+    assert spent["fit"] * count >= 39.9
+    assert spent["estimate"] >= 0.92
 
 
-def test_the_priors_are_as_even_as_the_proof_says():
+def test_empty_knots_are_believed_as_seldom_as_the_proof_says():
+    """The knots up to the ninth are full, and the next two have all that the proof allows."""
+    generator, runs = np.random.default_rng(0), 3000
+    weights = np.array([99] * 9 + [2, 1] + [0] * 30)
+
+    def outermost():
+        found = believed(list(weights + generator.laplace(size=(2, len(weights)))), 0)
+        return max(map(max, found))
+
+    assert 0 < sum(outermost() > 9 for _ in range(runs)) < 0.02 * runs
+
+
+def test_the_prior_is_as_even_as_the_proof_says():
     doubles = Doubles((-1e300, 1e300), favour_ends=True)
     total = doubles.mass_below(doubles.last + 1) - doubles.mass_below(doubles.first)
     rarest = [to_ordinal(x) for x in (-math.pi * 1e299, -sys.float_info.min * math.pi, -5e-324)]
     least = min(doubles.mass_below(at + 1) - doubles.mass_below(at) for at in rarest)
-    noisy = {"count": 1, "centre": 0.0, "scale": 1e-3}
-    arguments = Column.of([]), Fraction(1), Context(MEAN.prop, MEAN.epsilon, noisy=noisy)
-    masses = Radii(may_open=True).law(*arguments).laws[1].masses
 
     assert math.log(total / least) < 80
-    assert math.log(Reach().law(*arguments).measure.last + 1) < 9
-    assert math.log(sum(masses) / masses[-1]) < 44

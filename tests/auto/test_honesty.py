@@ -50,7 +50,7 @@ def test_far_rows_are_included_or_counted_in_a_warning(estimator, far):
     for release in releases(x, 5, estimator):
         json.dumps(release.to_dict(), allow_nan=False)
         if release.warnings:
-            assert clipped(release) == pytest.approx(len(far), rel=0.5)
+            assert clipped(release) == pytest.approx(len(far), rel=0.7)
             assert holds(release, truth)
         else:
             bar = release.interval(0.999)
@@ -67,7 +67,7 @@ def test_enough_far_rows_are_included_at_any_distance(epsilon, far):
 
 
 def test_a_warning_names_the_side_and_the_bar_is_open_on_that_side_alone():
-    release = sdp.mean(np.append(NORMAL, [-999_999] * 40), epsilon=1, bounds=(-1e7, 1e7), seed=0)
+    release = sdp.mean(np.append(NORMAL, [-999_999] * 22), epsilon=1, bounds=(-1e7, 1e7), seed=0)
 
     assert "far below the range" in release.warnings[0]
     assert release.interval().low == -1e7

@@ -123,5 +123,5 @@ def test_the_rows_are_sought_only_for_a_level_with_few_beyond_it():
     def stages(q):
         return [step.name for step in sdp.quantile(NORMAL, q, epsilon=1, seed=0).steps]
 
-    assert stages(0.5) == stages(0.95) == ["count", "estimate"]
+    assert stages(0.5) == stages(0.95) == ["count", "estimate", "bars"]
     assert "scale" in stages(0.995)

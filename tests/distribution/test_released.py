@@ -190,4 +190,4 @@ def test_a_cap_on_a_persons_rows_is_paid_for_in_noise():
 )
 def test_a_bad_question_is_named(ask, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        ask(sdp.distribution([], epsilon=1, seed=0))
+        ask(sdp.distribution(range(500), epsilon=1, seed=0))

@@ -101,7 +101,10 @@ def test_any_property_and_a_list_of_levels_can_be_grouped():
     assert custom["statistic"] == ["midhinge"]
     assert custom["value"] == pytest.approx([200], abs=1)
     assert levels["value"] == pytest.approx([195, 205], abs=1)
-    assert levels["low"] == [None, None]
+    assert all(
+        low < q < high
+        for low, q, high in zip(levels["low"], [195, 205], levels["high"], strict=True)
+    )
     assert all(end > 0 for end in levels["rank_high"])
 
 

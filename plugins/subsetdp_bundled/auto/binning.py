@@ -81,8 +81,8 @@ class Knots:
 @functools.lru_cache(maxsize=16)
 def knots_about(centre: float, limits: tuple[float, float]) -> Knots:
     """Place the knots. The limits must be at least `NARROWEST` apart."""
-    first = math.frexp(max(math.ldexp(abs(centre), -_DIGITS), math.ldexp(1, _NEAREST)))[1] - 1
     centre = min(max(centre, limits[0]), limits[1])
+    first = math.frexp(max(math.ldexp(abs(centre), -_DIGITS), math.ldexp(1, _NEAREST)))[1] - 1
     gap = math.ldexp(1, _NEAREST - 2)  # A narrower bin could not be divided into steps.
     centre = next((end for end in limits if abs(centre - end) < gap), centre)
     distances = np.ldexp(1.0, np.arange(first, 1000))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import bisect
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -14,7 +16,6 @@ import subsetdp as sdp
 from subsetdp.authoring import (
     REST,
     BothBars,
-    Choice,
     Column,
     Context,
     DiscreteLaplace,
@@ -23,8 +24,10 @@ from subsetdp.authoring import (
     Independent,
     Interval,
     Law,
+    Randomness,
     RowsBar,
     Share,
+    Unimodal,
 )
 from subsetdp_bundled.auto.probes import feels_far_rows, jumps, leverages
 from subsetdp_bundled.auto.shares import keeping_back
@@ -34,9 +37,26 @@ from subsetdp_bundled.tuning import Bars
 
 _STEPS = 2**32
 _SHARE = Fraction(3, 25)  # Of epsilon, for the bar.
-_NATS = 6  # By which the right distance outweighs one within which nothing changes.
-_OCTAVES = np.concatenate([np.arange(-20, -6, 2), np.arange(-6, 4, 0.5), np.arange(4, 40)])
+_NATS = 9  # By which the right distance outweighs one within which nothing changes.
+_OCTAVES = np.concatenate([np.arange(-20, -6, 2), np.arange(-6, 4, 0.5), np.arange(4, 64)])
 _MASSES = np.gradient(_OCTAVES) * (1 + abs(_OCTAVES + 0.5) / 2) ** -3.0
+_MASS_BELOW = np.append(0, np.ceil(_MASSES * 2**30).cumsum()).astype(np.int64).tolist()
+_LIKELIEST = int(_MASSES.argmax())
+
+
+@attrs.frozen
+class _Ranges:
+    """The prior on the distances, as a `Measure`. A black box is then asked about few of them."""
+
+    first: int
+    last: int
+
+    def mass_below(self, index: int) -> int:
+        return int(_MASS_BELOW[index])
+
+    def draw(self, first: int, last: int, randomness: Randomness) -> int:
+        ticket = _MASS_BELOW[first] + randomness.below(_MASS_BELOW[last + 1] - _MASS_BELOW[first])
+        return bisect.bisect(_MASS_BELOW, ticket) - 1
 
 
 def _near_rows(column: Column, context: Context) -> tuple[Column, tuple[int, int]]:
@@ -122,26 +142,30 @@ class PropertyBars(sdp.Mechanism):
     def law(self, column: Column, epsilon: Fraction, context: Context) -> Law:
         """Weigh the ranges between consecutive distances. The last holds the whole span."""
         changes, value = _changes(epsilon, context), context.noisy["value"]
-        cap = changes + math.ceil(4 * _NATS / epsilon)
+        cap = changes + math.ceil(3 * _NATS / epsilon)
         ladder = InverseSensitivity().ladder_of(_near_rows(column, context)[0], cap, context)
         least, greatest = context.prop.span(*context.interval)
-        distances, masses = _distances(changes, context)
-        needed = [
-            min(
-                ladder.up(value + t) if value + t < greatest else cap,
-                ladder.down(value - t) if value - t > least else cap,
-                cap,
-            )
-            for t in distances[:-1].tolist()
-        ]
-        pairs = zip([0, *needed], [*needed, cap], strict=True)
-        losses = [max(changes - far, near - changes, 0) for near, far in pairs]
-        return Choice(masses.tolist(), losses, epsilon / 2)
+        distances = [0.0, *_distances(changes, context).tolist()]
+
+        @functools.cache
+        def needed(place: int) -> int:
+            if place in (0, len(distances) - 1):
+                return cap if place else 0
+            below, above = value - distances[place], value + distances[place]
+            down = ladder.down(below) if below > least else cap
+            return min(down, ladder.up(above) if above < greatest else cap, cap)
+
+        def scores(places: Sequence[int]) -> list[int]:
+            return [
+                min(needed(at + 1) - changes, 0) or max(needed(at) - changes, 0) for at in places
+            ]
+
+        return Unimodal(_Ranges(0, len(distances) - 2), scores, epsilon / 2, [_LIKELIEST])
 
     def interpret(self, draw: Any, epsilon: Fraction, context: Context) -> Mapping[str, Any]:
         """Scale the distance down to the estimate's few changes, unless the property can jump."""
         changes, noisy, prop = _changes(epsilon, context), context.noisy, context.prop
-        distance, rows = float(_distances(changes, context)[0][draw]), noisy.get("error_bar")
+        distance, rows = float(_distances(changes, context)[draw]), noisy.get("error_bar")
         outputs = {"value": noisy["value"], "distance": distance}
         tails = rows.tails if isinstance(rows, _ClippedRows) else Tails((0, 0), (0, 0))
         if not isinstance(rows, RowsBar) or tails.hidden:
@@ -153,7 +177,7 @@ class PropertyBars(sdp.Mechanism):
         low, high = context.interval
         radius = max(abs(end - noisy.get("centre", low / 2 + high / 2)) for end in (low, high))
         excess = [
-            Bars.CLIPPED_STEPS * leverage * step * (each / radius)
+            step * _as_changes(each / radius, leverage, context)
             if radius and each < math.inf
             else each
             for each, leverage in zip(tails.excess, leverages(context), strict=True)
@@ -164,17 +188,22 @@ class PropertyBars(sdp.Mechanism):
         return {**outputs, "error_bar": BothBars(shown, values)}
 
 
+def _as_changes(radii: float, leverage: float, context: Context) -> float:
+    """Say how many changes clipped rows are worth. Leverage counts only for a heavy tail."""
+    heavy = min(math.log10(max(radii * float(context.epsilon) / Bars.LIGHT_TAIL, 1)), 1)
+    return radii * Bars.CLIPPED_STEPS * math.pow(leverage, heavy)
+
+
 def _changes(epsilon: Fraction, context: Context) -> int:
-    return max(math.ceil(min(2 * _NATS / epsilon, float(context.noisy["count"]) / 3)), 1)
+    return max(min(math.ceil(2 * _NATS / epsilon), int(context.noisy["count"]) // 3), 1)
 
 
-def _distances(changes: int, context: Context) -> tuple[Floats, Floats]:
-    """List distances and their masses, about where that many rows would take a mean."""
+def _distances(changes: int, context: Context) -> Floats:
+    """List distances about that by which so many rows would move a mean, up to the whole span."""
     least, greatest = context.prop.span(*context.interval)
-    parts = changes / max(context.noisy["count"], changes) * 2**_OCTAVES
-    stop = int(parts.searchsorted(1)) + 1
+    parts = changes / max(float(context.noisy["count"]), changes) * 2**_OCTAVES
     with np.errstate(under="ignore"):
-        return np.minimum(parts[:stop], 1) * (greatest - least), _MASSES[:stop]
+        return np.asarray(np.append(parts[parts < 1], 1) * (greatest - least))
 
 
 def _for_the_bar(context: Context) -> Fraction:

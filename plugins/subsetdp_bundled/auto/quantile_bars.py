@@ -28,13 +28,15 @@ from subsetdp.authoring import (
 )
 from subsetdp_bundled.auto.centre import POWERS
 from subsetdp_bundled.auto.shares import keeping_back, strength
-from subsetdp_bundled.auto.spacing import Flank, Spacing
+from subsetdp_bundled.auto.spacing import Flank, Spacing, occupied
 from subsetdp_bundled.tuning import Spacings
 
 _ABOUT_VALUE = np.arange(-52, 24)  # Powers of 2 from the value's own size.
 _BETWEEN = 14  # The cells on each side of a value, up to half way to the next level's.
+_TIE = 5  # The noise scales of rows at a value that make it a tie.
+_INHERITED = 1.4  # Widens the bar of one level among many, whose error has a longer tail.
 _WHOLE = 0.1  # A bar that reaches this far from a whole value goes on to the next.
-_WORST_NATS = 46  # The most base mass that a double of an everyday size can lose by.
+_WORST_NATS = 80  # The most base mass that any double can lose by.
 _COVERS = "the quantile of the rows"
 
 
@@ -45,6 +47,7 @@ class _ValueBar(ErrorBar):
     Attributes:
         spacings: None for a side on which the quantile plainly does not lie.
         least: How far the bar reaches at least.
+        others: How many rows lie from the value to each level's, and those levels' values.
     """
 
     value: float
@@ -53,6 +56,7 @@ class _ValueBar(ErrorBar):
     spacings: tuple[Spacing | None, ...] = attrs.field(eq=False, repr=False)
     least: tuple[float, ...]
     limits: tuple[float, float]
+    others: tuple[Floats, Sequence[float]] = attrs.field(eq=False, repr=False)
 
     def interval(self, confidence: float) -> Interval:
         rows, slack = self.rows.interval(confidence), -Spacings.SLACK * math.log1p(-confidence) / 3
@@ -64,6 +68,10 @@ class _ValueBar(ErrorBar):
                 self.spacings, (rows.high, -rows.low), self.least, strict=True
             )
         )
+        lowest, highest = np.interp(
+            np.multiply([-rows.high, -rows.low], _INHERITED), *self.others
+        ).tolist()
+        below, above = max(below, self.value - lowest), max(above, highest - self.value)
         if self.value.is_integer():  # The rows may all be whole, in ties too small to see.
             below, above = (math.ceil(x) if x > _WHOLE else x for x in (below, above))
         low, high = max(self.value - below, self.limits[0]), min(self.value + above, self.limits[1])
@@ -107,13 +115,14 @@ class QuantileBars(sdp.Mechanism):
         """Give each value both bars, and warn if its rank is plainly off."""
         values, noise = released(context), float(1 / epsilon)
         survey = _Survey(_cuts(*_public(context)), np.array(draw, float) / noise, noise)
-        bars, missed = [], 0.0
+        bars, missed, count = [], 0.0, max(context.noisy["count"], 1)
+        ranks = np.array(self.levels, float) * count
         for value, level, rows in zip(values, self.levels, bars_in_rows(context), strict=True):
             if not isinstance(rows, RowsBar):
                 bars.append(rows)
                 continue
-            aimed = float(level) + rows.offset / max(context.noisy["count"], 1)
-            bar, off = survey.bars(value, aimed, rows, context)
+            aimed = float(level) + rows.offset / count
+            bar, off = survey.bars(value, aimed, rows, (ranks - aimed * count, values), context)
             bars.append(bar)
             missed = max(missed, off)
         warning = (
@@ -133,11 +142,16 @@ class _Survey:
         self._ties = [
             start + len(lower) for start, (lower, _, _) in zip(starts, cuts, strict=False)
         ]
-        plain = Flank(counts, counts, noise, 0).plain
-        self._totals, self._cells = (np.append(0, x.cumsum()) for x in (plain, plain > 0))
+        seen = occupied(counts)
+        self._totals, self._cells = (np.append(0, x.cumsum()) for x in (counts * seen, seen))
 
     def bars(
-        self, value: float, level: float, rows: RowsBar, context: Context
+        self,
+        value: float,
+        level: float,
+        rows: RowsBar,
+        others: tuple[Floats, list[float]],
+        context: Context,
     ) -> tuple[BothBars, float]:
         """Give a value's bars, and the rows by which it plainly missed its level, or 0."""
         place = self._values.index(value)
@@ -150,24 +164,24 @@ class _Survey:
         everyone = max(context.noisy["count"] / self._noise, total)
         shares, flanks = (level, 1 - level), [self._flank(place, s, context) for s in (0, 1)]
         excess = [rows - share * total for rows, share in zip(found, shares, strict=True)]
-        tied = bool(self._totals[tie + 1] > self._totals[tie])
+        tied = bool(self._counts[tie] > _TIE)
 
         spacings: dict[int, Spacing] = {}
         likely = (abs(value) / 2**16, abs(value) * 4) if value else (1e-3, 1e7)
         for side in sorted((0, 1), key=lambda side: -found[side]):
-            if excess[side] >= -doubt * (1 if found[side] else shares[side]):
+            if excess[side] >= -doubt * (0.6 if tied and not found[side] else 1):
                 flank = flanks[side]
                 spacings[side] = Spacing.of(flank, shares[side] * everyone, likely, tied=tied)
-                if found[side]:  # The fuller side comes first, and shows the other where to look.
+                if flank.holding(
+                    1
+                ):  # The fuller side comes first, and shows the other where to look.
                     likely = flank.holding(1) / 2, flank.holding(found[side] * 0.9) * 2
 
         # A tie or a gap can win from many rows away, so then only rows that were seen will do.
         is_rough = tied or any(spacing.gap_chance > 0.5 for spacing in spacings.values())
         least = tuple(
-            flank.holding(min(over + doubt if over > doubt else 1, 0.99 * seen))
-            if seen and (is_rough or over > doubt)
-            else 0.0
-            for flank, over, seen in zip(flanks, excess, found, strict=True)
+            flank.holding(over + doubt) if over > doubt else flank.holding(1) * is_rough
+            for flank, over in zip(flanks, excess, strict=True)
         )
         missed = max(excess) * self._noise if max(excess) > doubt else 0.0
         widths = [
@@ -177,7 +191,7 @@ class _Survey:
         ]
         slack = max([rows.slack, Spacings.HIDDEN * self._noise * bool(spacings), *widths])
         sides, even = (spacings.get(0), spacings.get(1)), attrs.evolve(rows, slack=0)
-        values = _ValueBar(value, even, self._noise, sides, least, context.limits)
+        values = _ValueBar(value, even, self._noise, sides, least, context.limits, others)
         return BothBars(attrs.evolve(rows, slack=slack), values), missed
 
     def _flank(self, place: int, side: int, context: Context) -> Flank:

@@ -12,6 +12,7 @@ import math
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from subsetdp.authoring import Floats, Integers
 from subsetdp_bundled.tuning import Spacings
@@ -20,7 +21,14 @@ _FULL = 14  # A cell with this many surely has rows, so the cells far past it do
 _MODELLED = 12  # Even spacing is supposed only of so many of the nearest rows.
 _FEWEST = 4  # Rows after a gap are supposed to be at least so many.
 _SECOND_GAP = 2  # Nats against a gap that follows other rows, over those against a first.
-_PLAIN = 5  # A count from here up is added to the side's total.
+_PLAIN = 5  # A count that stands clear of the noise.
+_RUN, _PLAIN_RUN = np.ones(4), 12  # Likewise for the total of so many cells in a row.
+
+
+def occupied(counts: Floats) -> NDArray[np.bool_]:
+    """Say which cells stand clear of the noise, alone or with their neighbours."""
+    runs = np.convolve(counts, _RUN) > _PLAIN_RUN
+    return np.asarray((counts > _PLAIN) | (np.convolve(runs, _RUN, "valid") > 0))
 
 
 @attrs.frozen(eq=False)
@@ -39,15 +47,12 @@ class Flank:
     noise: float
     beyond: float
 
-    @property
-    def plain(self) -> Floats:
-        """The counts that stand clear of the noise, and 0 for the others."""
-        return np.where(self.counts > _PLAIN, self.counts, 0)
-
     def holding(self, rows: float) -> float:
-        """Give the distance within which so many rows were plainly counted."""
-        place = int(self.plain.cumsum().searchsorted(rows))
-        return float(self.distances[place]) if place < len(self.distances) else self.beyond
+        """Give the distance within which so many rows, or all, were plainly counted, or 0."""
+        totals = np.where(self.counts > _PLAIN, self.counts, 0).cumsum()
+        if not totals.any():
+            return 0.0
+        return float(self.distances[totals.searchsorted(min(rows, totals[-1]))])
 
 
 @attrs.frozen(eq=False)

@@ -18,7 +18,7 @@ _FIRST = 11  # What the first knot needs at an everyday distance, if none is cer
 _EVERYDAY = (-10, 24)  # The powers of 2 at which the rows of most columns lie from their centre.
 _NEXT = 3  # What a further knot needs, before the charges for where it lies.
 _RUNS = ((2, 3), (4, 7))  # A run of so many knots counts as one, less this much.
-_ALARM, _SPREAD_ALARM = 10, 4  # For far rows: in noise scales, and in standard deviations.
+_ALARM, _SPREAD_ALARM = 10, 4.2  # For far rows: in noise scales, and in standard deviations.
 
 
 def believed(sides: Sequence[Floats], nearest: int) -> list[list[int]]:
@@ -45,9 +45,11 @@ def far_weight(weights: Floats) -> float:
     scores, totals = _scores(weights)
     if (alarms := scores > _ALARM + _rarity(places - 1)).any():
         return float(totals[alarms].max())
-    totals = weights.cumsum()
-    deviations = totals / np.sqrt(2 * places + 24)  # A short sum's tail is heavier than normal.
-    return float(totals[deviations.argmax()]) if (deviations > _SPREAD_ALARM).any() else 0.0
+    # Rows that are spread thinly shift every weight a little, which clipped weights show best.
+    deviations = weights.clip(-1, 1).cumsum() / np.sqrt(places * (2 - 4 / math.e))
+    if not (deviations > _SPREAD_ALARM).any():
+        return 0.0
+    return max(float(weights[: deviations.argmax() + 1].sum()), _ALARM)
 
 
 def _rarity(steps: Floats | np.typing.NDArray[np.intp]) -> Floats:
