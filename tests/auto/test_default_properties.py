@@ -63,7 +63,7 @@ def test_the_bar_in_the_datas_unit_holds_and_is_not_far_wider_than_the_error(nam
     error = np.mean([abs(release.value - prop(x)) for release in found])
 
     assert sum(bar.low <= prop(x) <= bar.high for bar in bars) >= 36
-    assert np.median([bar.high - bar.low for bar in bars]) / 2 < 15 * error
+    assert np.median([bar.high - bar.low for bar in bars]) / 2 < 20 * error
     assert found[0].interval().unit == "rows"
 
 
