@@ -6,12 +6,12 @@ from subsetdp._budget.ledger import Ledger, LedgerError
 from subsetdp._budget.zcdp import epsilon_from_rho, rho_from_epsilon
 from subsetdp._distribution.estimators import distribution, histogram
 from subsetdp._distribution.released import Distribution
-from subsetdp._errors import BudgetExceededError, PluginError, PluginWarning
+from subsetdp._errors import BudgetExceededError, PluginError, PluginWarning, PrivacyWarning
 from subsetdp._parts.property import Property, define_property
 from subsetdp._parts.release import Release
 from subsetdp._parts.stages import Mechanism, Stage
 from subsetdp._plugins.hooks import hookimpl
-from subsetdp._plugins.registry import get_mechanism, get_property, get_statistic
+from subsetdp._plugins.registry import get_mechanism, get_property, get_statistic, load_plugin
 from subsetdp._query.aggregate import aggregate
 from subsetdp._query.estimators import (
     count,
@@ -25,7 +25,10 @@ from subsetdp._query.estimators import (
     sum,
     variance,
 )
+from subsetdp._query.merging import merge
 from subsetdp._query.query import Query
+from subsetdp._report.pages import to_html
+from subsetdp._report.reports import Report, report
 from subsetdp._run.pipeline import Pipeline, compose
 from subsetdp._sql.database.declaration import Database
 from subsetdp._sql.release import sql
@@ -43,9 +46,11 @@ __all__ = [
     "Pipeline",
     "PluginError",
     "PluginWarning",
+    "PrivacyWarning",
     "Property",
     "Query",
     "Release",
+    "Report",
     "Stage",
     "VectorRelease",
     "aggregate",
@@ -61,14 +66,18 @@ __all__ = [
     "get_statistic",
     "histogram",
     "hookimpl",
+    "load_plugin",
     "mean",
     "median",
+    "merge",
     "quantile",
     "quantiles",
+    "report",
     "rho_from_epsilon",
     "sql",
     "std",
     "sum",
+    "to_html",
     "variance",
     "vector_mean",
 ]

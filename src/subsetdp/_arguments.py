@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import decimal
 import math
 import numbers
 from decimal import Decimal
@@ -102,6 +103,12 @@ def as_seed(seed: Any) -> int | None:
     if isinstance(seed, bool) or not isinstance(seed, numbers.Integral):
         raise TypeError(f"seed must be an integer or None, not {type(seed).__name__}.")
     return int(seed)
+
+
+def as_decimal(number: Fraction) -> str:
+    """Write a fraction as a decimal, rounded towards zero at twelve digits."""
+    context = decimal.Context(prec=12, rounding=decimal.ROUND_DOWN)
+    return f"{float(context.divide(number.numerator, number.denominator)):.12g}"
 
 
 def show(number: Fraction) -> str:

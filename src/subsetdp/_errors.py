@@ -11,3 +11,7 @@ class PluginError(ValueError):
 
 class PluginWarning(UserWarning):
     """A plugin failed to load. The others still work."""
+
+
+class PrivacyWarning(UserWarning):
+    """A release may protect less than its owner thinks. It comes before anything is spent."""

@@ -19,6 +19,7 @@ from subsetdp._noise.measure import Measure, from_ordinal, to_ordinal
 from subsetdp._noise.random import Randomness
 from subsetdp._parts.intervals import BothBars, ErrorBar, Interval, NoiseBar, RowsBar
 from subsetdp._parts.property import Ladder
+from subsetdp._parts.protection import Caveat
 from subsetdp._parts.recipes import Method, Part, Statistic
 from subsetdp._parts.stages import REST, Context, Layout, Share, Transformation
 from subsetdp._parts.tables import EachGroup, PerGroup, TableMechanism
@@ -29,6 +30,7 @@ from subsetdp.files.scratch import private_folder
 __all__ = [
     "REST",
     "BothBars",
+    "Caveat",
     "Choice",
     "Clip",
     "Column",

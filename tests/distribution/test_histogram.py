@@ -9,7 +9,8 @@ import pytest
 from click.testing import CliRunner
 
 import subsetdp as sdp
-from subsetdp._parts.display import Columns, release_html
+from subsetdp._parts.columns import Columns
+from subsetdp._parts.release import release_html
 from subsetdp.cli import main
 
 AGES = np.random.default_rng(0).triangular(18, 30, 90, 6000).round()

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 import subsetdp as sdp
-from subsetdp.authoring import Column, Context, DiscreteLaplace, Floats, Law, NoiseBar
+from subsetdp.authoring import Caveat, Column, Context, DiscreteLaplace, Floats, Law, NoiseBar
 from subsetdp_bundled.auto import thresholding
 from subsetdp_bundled.auto.binning import STEPS, Knots, knots_about
 from subsetdp_bundled.auto.shares import shortfall
@@ -20,7 +20,7 @@ from subsetdp_bundled.tails import ClippedBar, Tails
 from subsetdp_bundled.tuning import Tail
 
 _COVERS = "the mean of the clipped rows"
-_CONSTANT = (
+_CONSTANT = Caveat(
     "No rows were found to differ from this value. Either the column is constant, or they are too "
     "few to find at this epsilon."
 )

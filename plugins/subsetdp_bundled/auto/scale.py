@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 import subsetdp as sdp
-from subsetdp.authoring import Choice, Column, Context, Floats, Integers, Law
+from subsetdp.authoring import Caveat, Choice, Column, Context, Floats, Integers, Law
 from subsetdp_bundled.auto.centre import POWERS
 from subsetdp_bundled.auto.shares import flag_like, searching, size, sized, strength, tightness
 from subsetdp_bundled.tuning import Search
@@ -25,7 +25,7 @@ _SCALE_MASSES /= np.maximum(-Search.SCALE_PEAK - 1 - POWERS, 1) ** Search.SCALE_
 CAP_NATS = 160
 """Where losses stop growing: far more than the ratio of any two masses."""
 
-_MOSTLY_TIED = (
+_MOSTLY_TIED = Caveat(
     "Too few rows differ from the centre to find their scale at this epsilon, so they may all be "
     "clipped to it. Unless the column is constant, raise epsilon or add rows."
 )

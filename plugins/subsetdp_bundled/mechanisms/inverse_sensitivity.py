@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal
 import attrs
 
 import subsetdp as sdp
-from subsetdp.authoring import Column, Context, Grid, Ladder, Law, RowsBar, Unimodal
+from subsetdp.authoring import Caveat, Column, Context, Grid, Ladder, Law, RowsBar, Unimodal
 from subsetdp_bundled.mechanisms.ladders import SUMMARY_ROWS, SUMMARY_STEPS, BlackBoxLadder
 from subsetdp_bundled.properties.minimizers import Lp, Mean
 from subsetdp_bundled.properties.quantile import Quantile
@@ -108,7 +108,7 @@ class InverseSensitivity(sdp.Mechanism):
         return {
             "value": min(max(self._cells(context).value(draw), least), greatest),
             "error_bar": RowsBar(scale, _COVERS),
-            "note": " ".join(notes),
+            "note": Caveat(" ".join(notes)),
         }
 
     def ladder_of(self, column: Column, cap: int, context: Context) -> Ladder:

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 import subsetdp as sdp
-from subsetdp.authoring import REST, Context, EachGroup, Method, Part, Statistic
+from subsetdp.authoring import REST, Caveat, Context, EachGroup, Method, Part, Statistic
 from subsetdp_bundled.auto.quantile import counting_stages
 from subsetdp_bundled.pooled import error_bars
 from subsetdp_bundled.pooled.base_measure import table_measure
@@ -47,7 +47,7 @@ class Separately(EachGroup):
         if not VALUES_CAP.given(context):
             return {"releases": results}
         note = f"A person kept at most {self.values_each(context)} values in all, chosen at random."
-        return {"releases": results, "note": note}
+        return {"releases": results, "note": Caveat(note)}
 
 
 @attrs.frozen

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import datetime
 import threading
 from collections.abc import Callable
 from fractions import Fraction
+from typing import Literal
 
 import attrs
 
 from subsetdp._arguments import Number
 from subsetdp._budget.amounts import Budget
+from subsetdp._budget.cautions import Purpose, cautions
 from subsetdp._budget.zcdp import rho_from_epsilon
 from subsetdp._errors import BudgetExceededError
 
@@ -24,11 +27,27 @@ class Charge:
         label: What was paid for.
         cost: What it cost.
         parts: How the cost was used: a pipeline's stages, or the groups of a parallel charge.
+        protects: "row" or "person", or None if that was not recorded.
+        unit: The column of persons, if any.
+        query: The SQL, if any.
+        time: When a ledger recorded it.
     """
 
     label: str
     cost: Budget
     parts: tuple[Charge, ...] = ()
+    protects: Literal["row", "person"] | None = attrs.field(default=None, kw_only=True, eq=False)
+    unit: str | None = attrs.field(default=None, kw_only=True, eq=False)
+    query: str | None = attrs.field(default=None, kw_only=True, eq=False)
+    time: datetime.datetime | None = attrs.field(default=None, kw_only=True, eq=False)
+
+
+def charge_for(label: str, cost: Budget, parts: tuple[Charge, ...] = ()) -> Charge:
+    """Make a line of the record, with all that its label tells."""
+    if not isinstance(label, Purpose):
+        return Charge(label, cost, parts)
+    protects: Literal["row", "person"] = "row" if label.unit is None else "person"
+    return Charge(str(label), cost, parts, protects=protects, unit=label.unit, query=label.query)
 
 
 class Accountant:
@@ -38,6 +57,8 @@ class Accountant:
     epsilon**2 / 2 (Bun and Steinke, 2016). Either takes a `delta` too, which adds up beside it.
     The sums stay valid when each cost is chosen after seeing earlier results.
     """
+
+    _is_allowance = False
 
     def __init__(self, epsilon: Number = 0, delta: Number = 0, *, rho: Number = 0) -> None:
         self._total = Budget(epsilon, delta, rho=rho)
@@ -110,7 +131,7 @@ class Accountant:
         with self._lock:
             self._refuse_unless_fits(price, self._spent)
             self._spent += price
-            self._lines.append(lambda: Charge(label, price, parts()))
+            self._lines.append(lambda: charge_for(label, price, parts()))
 
     def _price(self, cost: Budget | Number) -> Budget:
         """Express a cost in this accountant's own terms."""
@@ -129,11 +150,19 @@ class Accountant:
         for name in ("epsilon", "delta", "rho"):
             needed = getattr(price, name)
             if needed and needed > (left := getattr(self.total, name) - getattr(spent, name)):
-                remedy = f"Ask for {name}={left} or less" if left else "It needs a larger budget"
+                most = self._written(left)
+                remedy = f"Ask for {name}={most} or less" if left else "It needs a larger budget"
                 raise BudgetExceededError(
-                    f"This release needs {name}={needed}, but only {left} is left. "
+                    f"This release needs {name}={self._written(needed)}, but only {most} is left. "
                     f"Nothing was spent. {remedy}."
                 )
+
+    def _written(self, amount: Fraction) -> str:
+        return str(amount)
+
+    def _doubts(self, purpose: Purpose) -> list[str]:
+        """Say what a lasting record should warn of, before it pays for this."""
+        return []
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: spent {self.spent} of {self.total}>"
@@ -155,6 +184,20 @@ def converted(accountant: Accountant, cost: Budget, kept: Fraction, label: str) 
     part = Accountant(0, kept, rho=rho_from_epsilon(cost.epsilon, cost.delta - kept))
     accountant._commit(accountant._price(cost), label, lambda: part.record)
     return part
+
+
+def as_allowance(accountant: Accountant) -> Accountant:
+    """Mark an accountant as holding what one release has paid for, and been warned about."""
+    accountant._is_allowance = True
+    return accountant
+
+
+def warnings_before(accountant: Accountant, cost: Budget, label: str, *, seeded: bool) -> list[str]:
+    """List what the owner should hear before a charge. A seeded release is not private anyway."""
+    if accountant._is_allowance:
+        return []
+    doubts = accountant._doubts(label) if isinstance(label, Purpose) else []
+    return doubts + ([] if seeded else cautions(cost))
 
 
 def payer(accountant: Accountant | None, cost: Budget) -> Accountant:

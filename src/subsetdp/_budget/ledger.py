@@ -9,29 +9,49 @@ import json
 import os
 import sqlite3
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from subsetdp._arguments import Number
-from subsetdp._budget.accountant import Accountant, Charge
+from subsetdp._arguments import Number, as_decimal
+from subsetdp._budget.accountant import Accountant, Charge, charge_for
 from subsetdp._budget.amounts import Budget
+from subsetdp._budget.cautions import Purpose, whom
 
 _APPLICATION_ID = int.from_bytes(b"sdpL")
-_FORMAT = 1
+_FORMAT = 2
 _WAIT_SECONDS, _NAP_SECONDS = 60.0, 0.1
 _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {_FORMAT}",
     "CREATE TABLE budget (total TEXT NOT NULL, spent TEXT NOT NULL, checksum TEXT NOT NULL)",
     "CREATE TABLE charges "
     "(id INTEGER PRIMARY KEY, time TEXT NOT NULL, label TEXT NOT NULL, cost TEXT NOT NULL)",
 )
+_TO_FORMAT_2 = (
+    *(f"ALTER TABLE charges ADD COLUMN {name} TEXT" for name in ("protects", "unit", "query")),
+    "PRAGMA user_version = 2",
+)
+_FIELDS = {1: "time, label, cost", 2: "time, label, cost, protects, unit, query"}
 _RESTORE = "It was left as it is. Restore it from a copy that holds every charge."
 
 
 class LedgerError(ValueError):
     """A ledger is missing, damaged, too new or cannot be written. No result was released."""
+
+
+def unlike_units(record: Sequence[Charge], *, last_is_new: bool = False) -> list[str]:
+    """Warn if charges protect different things, since their sum then holds only for rows."""
+    # "orders.id" and "id" are one column, as a database and a single table name it.
+    units = {(c.unit or "").rpartition(".")[2].lower(): c.unit for c in record if c.protects}
+    if len(units) < 2:
+        return []
+    start = f"This release protects {whom(record[-1].unit)}. " * last_is_new
+    return [
+        f"{start}The ledger's charges differ in what they protect: "
+        f"{', '.join(map(whom, units.values()))}. Its total does not limit what is learnt about a "
+        "person unless every charge has that person as its unit."
+    ]
 
 
 class Ledger(Accountant):
@@ -40,6 +60,8 @@ class Ledger(Accountant):
     A charge is checked and written in one transaction, which is on disk before anything is
     computed. Every use reads the file afresh and verifies its checksum. No handle is kept open,
     so there is nothing to close. `record` gives each charge without its parts.
+
+    A file of format 1 is read as it is, and becomes format 2 with its next charge.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -70,7 +92,7 @@ class Ledger(Accountant):
         except OSError as error:
             raise LedgerError(f"Cannot create the ledger {file}: {error.strerror}.") from None
         with _transaction(file, write=True) as connection:
-            for statement in _SCHEMA:
+            for statement in (*_SCHEMA, *_TO_FORMAT_2):
                 connection.execute(statement)
             spent = _encode(Budget())
             connection.execute(
@@ -89,18 +111,33 @@ class Ledger(Accountant):
         """Every charge, oldest first."""
         with _transaction(self._path) as connection:
             _, lines = self._state(connection)
-        return tuple(Charge(label, _decode(cost)) for _, label, cost in lines)
+        return tuple(map(_as_charge, lines))
 
     def _commit(self, price: Budget, label: str, parts: Callable[[], tuple[Charge, ...]]) -> None:
         with _transaction(self._path, write=True) as connection:
             before, lines = self._state(connection)
             self._refuse_unless_fits(price, before)
             now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-            line = now, str(label).encode(errors="backslashreplace").decode(), _encode(price)
+            own = charge_for(label, price)
+            line = tuple(
+                map(_storable, (now, label, _encode(price), own.protects, own.unit, own.query))
+            )
+            if _version(connection) == 1:
+                for statement in _TO_FORMAT_2:
+                    connection.execute(statement)
+                lines = [(*old, None, None, None) for old in lines]
             spent = _encode(before + price)
             checksum = _checksum(_encode(self.total), spent, [*lines, line])
-            connection.execute("INSERT INTO charges (time, label, cost) VALUES (?, ?, ?)", line)
+            connection.execute(
+                f"INSERT INTO charges ({_FIELDS[2]}) VALUES (?, ?, ?, ?, ?, ?)", line
+            )
             connection.execute("UPDATE budget SET spent = ?, checksum = ?", (spent, checksum))
+
+    def _written(self, amount: Fraction) -> str:
+        return as_decimal(amount)
+
+    def _doubts(self, purpose: Purpose) -> list[str]:
+        return unlike_units([*self.record, charge_for(purpose, Budget())], last_is_new=True)
 
     def _state(self, connection: sqlite3.Connection) -> tuple[Budget, list[Any]]:
         total, spent, lines = _read(connection, self._path)
@@ -164,7 +201,7 @@ def _explain(error: Exception, path: Path) -> LedgerError:
 def _read(connection: sqlite3.Connection, path: Path) -> tuple[Budget, Budget, list[Any]]:
     """Return the total, the amount spent and the charges, if the file is sound."""
     [application] = connection.execute("PRAGMA application_id").fetchone()
-    [version] = connection.execute("PRAGMA user_version").fetchone()
+    version = _version(connection)
     if application != _APPLICATION_ID or version < 1:
         raise LedgerError(f"{path} is damaged, or is not a ledger. {_RESTORE}")
     if version > _FORMAT:
@@ -173,11 +210,25 @@ def _read(connection: sqlite3.Connection, path: Path) -> tuple[Budget, Budget, l
             "Upgrade subsetdp."
         )
     heads = connection.execute("SELECT total, spent, checksum FROM budget").fetchall()
-    lines = connection.execute("SELECT time, label, cost FROM charges ORDER BY id").fetchall()
+    lines = connection.execute(f"SELECT {_FIELDS[version]} FROM charges ORDER BY id").fetchall()
     total, spent, checksum = heads[0] if len(heads) == 1 else ("", "", "")
     if checksum != _checksum(total, spent, lines):
         raise LedgerError(f"The ledger {path} is damaged: its checksum is wrong. {_RESTORE}")
     return _decode(total), _decode(spent), lines
+
+
+def _version(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+
+def _storable(text: object) -> str | None:
+    return None if text is None else str(text).encode(errors="backslashreplace").decode()
+
+
+def _as_charge(line: Sequence[Any]) -> Charge:
+    when, label, cost, *more = line
+    known = dict(zip(("protects", "unit", "query"), more, strict=False))
+    return Charge(label, _decode(cost), time=datetime.datetime.fromisoformat(when), **known)
 
 
 def _checksum(total: str, spent: str, lines: list[Any]) -> str:

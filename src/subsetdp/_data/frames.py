@@ -82,6 +82,14 @@ def read_columns(data: object, names: Iterable[str]) -> tuple[dict[str, Any], in
     return {name: frame.get_column(name).to_native() for name in wanted}, len(frame)
 
 
+def as_lists(data: object, names: Iterable[str]) -> dict[str, list[Any]]:
+    """Return these columns of a frame or a dict as lists of plain values."""
+    columns = read_columns(data, names)[0]
+    if isinstance(data, Mapping):
+        return {name: list(cells) for name, cells in columns.items()}
+    return {name: nw.from_native(c, series_only=True).to_list() for name, c in columns.items()}
+
+
 def encode(column: Any, *, persons: bool = False) -> tuple[Integers, list[Label]]:
     """Give each row the position of its label in a list of distinct labels.
 

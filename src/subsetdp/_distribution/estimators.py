@@ -14,7 +14,7 @@ from subsetdp._distribution.histogram_query import HistogramQuery, for_bins, hin
 from subsetdp._distribution.histograms import Histogram
 from subsetdp._distribution.released import Distribution
 from subsetdp._plugins.registry import get_statistic
-from subsetdp._query.estimators import Options, _releases
+from subsetdp._query.estimators import Options, releases_of
 
 
 def distribution(data: object, **options: Unpack[Options]) -> Distribution:
@@ -23,7 +23,7 @@ def distribution(data: object, **options: Unpack[Options]) -> Distribution:
     The keywords are those of `estimate`; `epsilon` is required. A `resolution` says what the rows
     are multiples of, which is otherwise looked for.
     """
-    return within(_releases(data, get_statistic("distribution"), **options)[0])
+    return within(releases_of(data, get_statistic("distribution"), **options)[0])
 
 
 @overload
@@ -78,7 +78,7 @@ def histogram(
     """
     if categories is False and by is None and keys is None and delta is None:
         with hint_for_text("For a column of text, list its categories, or give delta."):
-            return within(_releases(data, for_bins(bins), **options)[0]).histogram(bins)
+            return within(releases_of(data, for_bins(bins), **options)[0]).histogram(bins)
     settings: dict[str, Any] = dict(options)
     running = {name: settings.pop(name, None) for name in ("accountant", "seed", "engine")}
     column = settings.pop("column", None)

@@ -4,39 +4,42 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import attrs
 import numpy as np
 
 from subsetdp._data.grid import Floats
 from subsetdp._distribution.band import Band, BandBar
+from subsetdp._distribution.shape import Shape
 from subsetdp._parts.property import Property
 from subsetdp._parts.release import Release
 from subsetdp._plugins.registry import as_property
-
-if TYPE_CHECKING:
-    from subsetdp._distribution.released import Distribution
 
 _MOST_ROWS = 2**20
 _BAR_ROWS = 2**12, 2**18  # A bar takes as many rows as there are, within these.
 
 
 def evaluate(
-    released: Distribution, band: Band, asked: Property | str | Callable[[Floats], Any]
+    asked: Property | str | Callable[[Floats], Any],
+    shape: Shape,
+    band: Band,
+    reach: tuple[float, float],
+    blank: Release,
 ) -> Release:
-    """Give a release with the distribution's cost, warnings and notes."""
-    size = min(max(round(released.count), 1), _MOST_ROWS)
-    rows = released.quantile((np.arange(size) + 0.5) / size)
-    notes, warnings, bar = [*released.notes], [*released.warnings], None
+    """Fill in a `blank` release, which has the distribution's cost, warnings and notes."""
+    size = min(max(round(shape.total), 1), _MOST_ROWS)
+    rows = shape.quantile((np.arange(size) + 0.5) / size)
+    notes, warnings, bar = [*blank.notes], [*blank.warnings], None
     if callable(asked) and not isinstance(asked, Property):
         name, value = str(getattr(asked, "__name__", "function")), _number(asked, rows)
         notes.append(
             f"The function ran on {size:,} evenly spaced quantiles of a private distribution of "
-            f"about {released.count:,.0f} rows. Only a monotone Property gets an error bar."
+            f"about {shape.total:,.0f} rows. Only a monotone Property gets an error bar."
         )
     else:
         prop = as_property(asked)
-        clipped = _clipped(released, prop, rows)
+        clipped = _clipped(reach, prop, rows)
         name, value = prop.name, _number(prop.evaluate, rows.clip(*clipped))
         if example := _counterexample(prop, float(rows[0]), float(rows[-1])):
             notes.append(f"{name} is not monotone, so it has no error bar: it gives {example}.")
@@ -46,15 +49,8 @@ def evaluate(
         warnings.append(
             f"{name} gave NaN. If it is defined only on some values, pass bounds within them."
         )
-    return Release(
-        value=value,
-        statistic=name,
-        method="distribution",
-        cost=released.cost,
-        warnings=tuple(warnings),
-        notes=tuple(notes),
-        seeded=released.seeded,
-        error_bar=bar,
+    return attrs.evolve(
+        blank, value=value, statistic=name, warnings=(*warnings,), notes=(*notes,), error_bar=bar
     )
 
 
@@ -73,15 +69,15 @@ def _number(function: Callable[[Floats], Any], rows: Floats) -> float:
     return float(np.ravel(result)[0]) + 0.0
 
 
-def _clipped(released: Distribution, prop: Property, rows: Floats) -> tuple[float, float]:
+def _clipped(reach: tuple[float, float], prop: Property, rows: Floats) -> tuple[float, float]:
     """Narrow the band's reach to the domain, and to half way there from the outermost row.
 
     The band always allows a few rows at its very end, where a logarithm would have no bound.
     """
-    ends = prop.within_domain(*released.reach)
+    ends = prop.within_domain(*reach)
     outermost = prop.within_domain(float(rows[0]), float(rows[-1]))
     low, high = (
-        end if end == reach else end + (row - end) / 2
-        for end, reach, row in zip(ends, released.reach, outermost, strict=True)
+        end if end == limit else end + (row - end) / 2
+        for end, limit, row in zip(ends, reach, outermost, strict=True)
     )
     return low, high

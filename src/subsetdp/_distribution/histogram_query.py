@@ -141,7 +141,14 @@ class HistogramQuery:
     def _nothing(self) -> Histogram:
         warning = "No category was large enough to be shown. Raise epsilon, or list the categories."
         cost, pair = self.query().cost, (np.zeros(0, np.int64), np.zeros(0, object))
-        said = Release(value=0, statistic="count", method="", cost=cost, warnings=(warning,))
+        said = Release(
+            value=0,
+            statistic="count",
+            method="",
+            cost=cost,
+            warnings=(warning,),
+            unit=self.settings.get("unit"),
+        )
         return histogram_of(pair, [], functools.partial(_bars_of_counts, []), [said])
 
 

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from subsetdp._arguments import as_confidence
 from subsetdp._budget.amounts import Budget
+from subsetdp._budget.cautions import cautions
 from subsetdp._data.grid import Floats, Integers
 from subsetdp._parts import display
+from subsetdp._parts.protection import SEEDED, protected
 
 
 class _Said(Protocol):
@@ -26,6 +28,8 @@ class _Said(Protocol):
     def notes(self) -> tuple[str, ...]: ...
     @property
     def seeded(self) -> bool: ...
+    @property
+    def unit(self) -> str | None: ...
 
 
 class Histogram(tuple[Integers, NDArray[Any]]):
@@ -38,6 +42,7 @@ class Histogram(tuple[Integers, NDArray[Any]]):
         warnings: Reasons to doubt it, drawn from noisy values only.
         notes: Public facts that are needed to read it rightly.
         seeded: Whether a seed was used. If so, anyone who knows it can remove the noise.
+        unit: The column of persons who are protected, or None if each row is.
     """
 
     labels: list[str]
@@ -46,6 +51,7 @@ class Histogram(tuple[Integers, NDArray[Any]]):
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     seeded: bool
+    unit: str | None
     _bars: Callable[[float], tuple[Floats, Floats]]
 
     def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
@@ -55,8 +61,8 @@ class Histogram(tuple[Integers, NDArray[Any]]):
         return np.floor(np.clip(low, 0, counts)), np.ceil(np.maximum(high, counts))
 
     def _repr_html_(self) -> str:
-        notes = [f"Spent {self.cost}.", *self.notes]
-        warnings = [*self.warnings, *[display.SEEDED] * self.seeded]
+        notes = [f"{protected(self.unit)} Spent {self.cost}.", *self.notes]
+        warnings = [*self.warnings, *cautions(self.cost), *[SEEDED] * self.seeded]
         return display.panel([as_table(self)], notes, warnings)
 
 
@@ -70,7 +76,7 @@ def histogram_of(
     """Make a histogram that says what the releases behind it say."""
     found = Histogram(pair)
     found.labels, found.distribution, found._bars = labels, distribution, bars
-    found.cost, found.seeded = sources[0].cost, sources[0].seeded
+    found.cost, found.seeded, found.unit = sources[0].cost, sources[0].seeded, sources[0].unit
     found.warnings = tuple(dict.fromkeys(text for each in sources for text in each.warnings))
     found.notes = tuple(dict.fromkeys(text for each in sources for text in each.notes))
     return found

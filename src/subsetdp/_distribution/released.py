@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from subsetdp._arguments import as_confidence, as_seed
 from subsetdp._budget.amounts import Budget
+from subsetdp._budget.cautions import cautions
 from subsetdp._data.grid import Floats
 from subsetdp._distribution import bins as binning
 from subsetdp._distribution import pictures, saved
@@ -28,7 +29,8 @@ from subsetdp._distribution.histograms import Histogram, as_table, histogram_of
 from subsetdp._distribution.shape import Shape
 from subsetdp._parts import display
 from subsetdp._parts.property import Property
-from subsetdp._parts.release import Publishable, Release
+from subsetdp._parts.protection import SEEDED, Caveat, protected, unit_in
+from subsetdp._parts.release import Publishable, Release, release_row
 from subsetdp._plugins.registry import get_property
 
 if TYPE_CHECKING:
@@ -83,6 +85,11 @@ class Distribution(Publishable):
         return float(self.cost.epsilon)
 
     @property
+    def unit(self) -> str | None:
+        """The column of persons who are protected, or None if each row is."""
+        return unit_in(self.notes)
+
+    @property
     def count(self) -> float:
         """About how many rows there are."""
         return self._shape.total
@@ -120,7 +127,11 @@ class Distribution(Publishable):
 
         There are about as many of those as rows. A property gets an error bar from the band.
         """
-        return evaluate(self, self._band, prop)
+        said = {
+            name: getattr(self, name) for name in ("cost", "warnings", "notes", "seeded", "unit")
+        }
+        blank = Release(value=math.nan, statistic="", method="distribution", **said)
+        return evaluate(prop, self._shape, self._band, self.reach, blank)
 
     def plot(
         self,
@@ -138,7 +149,7 @@ class Distribution(Publishable):
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain values, ready for JSON, which name their format and its version."""
-        return saved.written(self)
+        return saved.written(attrs.asdict(self, recurse=False))
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Distribution:
@@ -165,15 +176,17 @@ class Distribution(Publishable):
         return f"<Distribution of {rows}, quartiles {quartiles} ({self.cost}{seeded})>"
 
     def __str__(self) -> str:
-        return "\n".join([repr(self), *self.notes, *(f"Warning: {w}" for w in self.warnings)])
+        warnings = (f"Warning: {text}" for text in (*self.warnings, *cautions(self.cost)))
+        return "\n".join([repr(self), *self.notes, protected(self.unit), *warnings])
 
     def _repr_html_(self) -> str:
         found = (self.estimate(get_property("quantile", q=q)) for q in _SHOWN_LEVELS)
-        levels = display.table(
-            ["statistic", "value", "95% interval"], map(display.release_row, found)
-        )
-        notes = [f"About {self.count:,.0f} rows. Spent {self.cost}.", *self.notes]
-        warnings = [*self.warnings, *[display.SEEDED] * self.seeded]
+        levels = display.table(["statistic", "value", "95% interval"], map(release_row, found))
+        notes = [
+            f"About {self.count:,.0f} rows. {protected(self.unit)} Spent {self.cost}.",
+            *self.notes,
+        ]
+        warnings = [*self.warnings, *cautions(self.cost), *[SEEDED] * self.seeded]
         return display.panel([as_table(self.histogram()), levels], notes, warnings)
 
     def _binned(self, edges: Floats, labels: list[str]) -> Histogram:
@@ -216,5 +229,5 @@ def histograms(released: Sequence[Distribution], bins: int | ArrayLike) -> list[
     if np.isscalar(bins):
         unseen = _UNSEEN_NOISES * max(each.noise for each in trusted)
         for own in found:
-            own.notes += (f"Up to about {unseen:,.0f} rows may lie unseen beyond the outer bins.",)
+            own.notes += (Caveat(f"Up to about {unseen:,.0f} rows may lie beyond the outer bins."),)
     return found

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from subsetdp._arguments import as_bounds, as_resolution, positive, show
 from subsetdp._budget.amounts import Budget
-
-if TYPE_CHECKING:
-    from subsetdp._distribution.released import Distribution
 
 _FORMAT, _VERSION = "subsetdp-distribution", 1
 _CELLS = ("lows", "counts", "weights")
@@ -20,18 +17,19 @@ _MOST_ROWS = 2.0**64
 _MOST_NOISES = 1e6  # A fitted weight holds the noise of many cells, but never this much.
 
 
-def written(released: Distribution) -> dict[str, Any]:
-    """Give plain values. Fractions are text, so that they stay exact."""
+def written(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Give a distribution's fields as plain values. Fractions are text, so that they stay exact."""
+    cost, spacing = fields["cost"], fields["spacing"]
     return {
         "format": _FORMAT,
         "version": _VERSION,
-        "epsilon": released.epsilon,
-        "cost": {"epsilon": show(released.cost.epsilon), "delta": show(released.cost.delta)},
-        "seeded": released.seeded,
-        "spacing": released.spacing and show(released.spacing),
-        "reach": list(released.reach),
-        "noise": released.noise,
-        **{name: list(getattr(released, name)) for name in (*_TEXTS, *_CELLS)},
+        "epsilon": float(cost.epsilon),
+        "cost": {"epsilon": show(cost.epsilon), "delta": show(cost.delta)},
+        "seeded": fields["seeded"],
+        "spacing": spacing and show(spacing),
+        "reach": list(fields["reach"]),
+        "noise": fields["noise"],
+        **{name: list(fields[name]) for name in (*_TEXTS, *_CELLS)},
     }
 
 

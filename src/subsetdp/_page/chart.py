@@ -15,12 +15,14 @@ _FARTHEST = 1e300
 
 
 @attrs.frozen
-class _Axis:
+class Axis:
+    """The values that a chart spans."""
+
     low: float
     high: float
 
     @classmethod
-    def over(cls, figures: Sequence[Figure]) -> _Axis:
+    def over(cls, figures: Sequence[Figure]) -> Axis:
         """Span zero and every value. A doubtful figure's bar may be vast, so it is left out."""
         points = [figure.release.value for figure in figures]
         trusted = [figure for figure in figures if not figure.release.warnings]
@@ -33,6 +35,7 @@ class _Axis:
         return 100 * (min(max(value, self.low), self.high) - self.low) / (self.high - self.low)
 
     def ticks(self) -> list[float]:
+        """List a few round values along it."""
         least = (self.high - self.low) / _TICKS
         power = 10.0 ** math.floor(math.log10(least))
         step = next(power * factor for factor in (1, 2, 5, 10, 20) if power * factor >= least)
@@ -42,14 +45,14 @@ class _Axis:
 def chart(name: str, rows: Sequence[Row]) -> str:
     """Draw a bar for each of the first rows, with a line for its range."""
     shown = rows[:MOST_BARS]
-    axis = _Axis.over([row.figures[name] for row in shown])
+    axis = Axis.over([row.figures[name] for row in shown])
     lines = [
         f'<div class="label">{" · ".join(row.cells)}</div>{_bar(row.figures[name], axis)}'
         f'<div class="amount">{row.figures[name].value}</div>'
         for row in shown
     ]
     ticks = "".join(
-        f'<text x="{axis.at(tick):.2f}%" y="14">{_short(tick)}</text>' for tick in axis.ticks()
+        f'<text x="{axis.at(tick):.2f}%" y="14">{short(tick)}</text>' for tick in axis.ticks()
     )
     more = f" <small>first {len(shown)} of {len(rows):,} groups</small>" * (shown != rows)
     return (
@@ -59,18 +62,19 @@ def chart(name: str, rows: Sequence[Row]) -> str:
     )
 
 
-def _short(tick: float) -> str:
+def short(tick: float) -> str:
+    """Write a tick in few characters."""
     for size, letter in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if size <= abs(tick) < 1e12:
             return number(tick / size) + letter
     return f"{tick:g}" if abs(tick) >= 1e12 else number(tick)
 
 
-def _bar(figure: Figure, axis: _Axis) -> str:
+def _bar(figure: Figure, axis: Axis) -> str:
     shapes = [_line("grid", axis.at(tick), axis.at(tick), 0, 100) for tick in axis.ticks()]
     if not math.isnan(figure.release.value):
         left, right = sorted((axis.at(0), axis.at(figure.release.value)))
-        kind = "bar doubtful" if figure.release.warnings else "bar"
+        kind = "bar doubtful" if figure.is_doubtful else "bar"
         place = f'x="{left:.2f}%" width="{right - left:.2f}%" y="18%" height="64%"'
         shapes.append(f'<rect class="{kind}" {place}/>')
     if figure.ends:

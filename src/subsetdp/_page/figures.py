@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import math
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import attrs
@@ -14,6 +14,9 @@ from subsetdp._data.labels import label_of
 from subsetdp._parts.intervals import Interval
 from subsetdp._parts.release import Release, shown_bar
 from subsetdp._parts.withholding import WITHHELD, withheld
+
+TOTAL = "(all)"
+"""The label of a row that is a total over its key."""
 
 _PLAIN_RANGE = (1e-4, 1e15)  # Outside it, a number is written with an exponent.
 _NEGLIGIBLE = 1e-3  # A bar this narrow about a whole number gets no decimals.
@@ -44,6 +47,12 @@ class Figure:
     def ends(self) -> tuple[float, float] | None:
         """The bar, if it is in the unit of the value."""
         return (self.bar.low, self.bar.high) if self.bar and self.bar.unit == "value" else None
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether it has a warning, or is mostly noise."""
+        width = self.ends[1] - self.ends[0] if self.ends else 0
+        return bool(self.release.warnings) or width > 2 * abs(self.release.value)
 
     @property
     def covers(self) -> tuple[str, ...]:
@@ -104,14 +113,13 @@ class Row:
         return ["<i>missing</i>" if x is None else f"<bdi>{text(x)}</bdi>" for x in self.labels]
 
 
-def attributed(notes: Iterable[tuple[str, str]]) -> list[str]:
+def attributed(notes: Iterable[tuple[str, str]], statistics: Collection[str]) -> list[str]:
     """Give each (statistic, note) once, after its statistics' names unless it holds for all."""
     owners: dict[str, dict[str, None]] = {}
     for name, note in notes:
         owners.setdefault(note, {})[name] = None
-    everyone = len({name for names in owners.values() for name in names})
     return [
-        note if len(names) == everyone else f"{', '.join(names)}: {note}"
+        note if len(names) >= len(statistics) else f"{', '.join(names)}: {note}"
         for note, names in owners.items()
     ]
 

@@ -3,19 +3,13 @@
 from __future__ import annotations
 
 import html
-import itertools
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import attrs
 
 from subsetdp._parts.intervals import Interval
-from subsetdp._parts.release import Release, shown_bar
 
-SEEDED = "A seed was used, so this is not private."
-
-_MOST_ROWS = 60
 _BAR_EMS = 16
 
 
@@ -47,37 +41,6 @@ def panel(tables: Iterable[str], notes: Iterable[str] = (), warnings: Iterable[s
     lines = [f"<p><strong>Warning:</strong> {_text(text)}</p>" for text in warnings]
     lines += [f"<p><small>{_text(text)}</small></p>" for text in notes]
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join([*tables, *lines])}</div>'
-
-
-def release_row(release: Release) -> list[str]:
-    """Give a release's statistic, value and 95% interval."""
-    bar, ends = shown_bar(release), "none"
-    if bar and bar.unit == "rows":
-        ends = f"{bar.low:+.0f} to {bar.high:+.0f} rows"
-    elif bar:
-        ends = f"{figure(bar.low, bar)} to {figure(bar.high, bar)}"
-    return [release.statistic, figure(release.value, bar), ends]
-
-
-def release_html(release: Release) -> str:
-    """Show a release, with all that is needed to read it."""
-    header = ["statistic", "value", "95% interval", "cost"]
-    covers = [f"What the interval covers: {bar.covers}."] if (bar := shown_bar(release)) else []
-    return panel(
-        [table(header, [[*release_row(release), release.cost]])],
-        [*covers, *release.notes],
-        [*release.warnings, *[SEEDED] * release.seeded],
-    )
-
-
-class Columns(dict[str, list[Any]]):
-    """A dict of equally long lists, which a notebook shows as a table."""
-
-    def _repr_html_(self) -> str:
-        rows = list(itertools.zip_longest(*self.values()))
-        hidden = len(rows) - _MOST_ROWS
-        notes = [f"{hidden:,} more rows are not shown."] if hidden > 0 else []
-        return panel([table(list(self), rows[:_MOST_ROWS])], notes)
 
 
 def _cell(cell: object) -> str:

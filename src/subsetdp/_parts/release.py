@@ -11,7 +11,10 @@ import attrs
 
 from subsetdp._arguments import as_confidence
 from subsetdp._budget.amounts import Budget
+from subsetdp._budget.cautions import cautions
+from subsetdp._parts import display
 from subsetdp._parts.intervals import BothBars, ErrorBar, Interval, StretchedBar
+from subsetdp._parts.protection import SEEDED, protected
 
 
 class Publishable:
@@ -51,6 +54,8 @@ class Release:
         warnings: Reasons to doubt the value, drawn from noisy values only.
         notes: Public facts that are needed to read the value rightly.
         seeded: Whether a seed was used. If so, anyone who knows it can remove the noise.
+        unit: The column of persons, who are protected with all their rows. If it is None, only
+            each row is.
     """
 
     value: float
@@ -61,6 +66,7 @@ class Release:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     seeded: bool = False
+    unit: str | None = None
     _error_bar: ErrorBar | None = attrs.field(default=None, repr=False)
 
     @property
@@ -110,6 +116,8 @@ class Release:
             "warnings": list(self.warnings),
             "notes": list(self.notes),
             "seeded": self.seeded,
+            "protects": "row" if self.unit is None else "person",
+            "unit": self.unit,
             "steps": [
                 {"name": step.name, "epsilon": float(step.epsilon), "outputs": _plain(step.outputs)}
                 | _rho(step.rho)
@@ -120,17 +128,37 @@ class Release:
     def __str__(self) -> str:
         seeded = ", seeded: not private" if self.seeded else ""
         head = f"{self.statistic} = {self.value:.12g} ({self.cost}{seeded})"
-        return "\n".join([head, *self.notes, *(f"Warning: {text}" for text in self.warnings)])
+        warnings = (f"Warning: {text}" for text in (*self.warnings, *cautions(self.cost)))
+        return "\n".join([head, *self.notes, protected(self.unit), *warnings])
 
     def _repr_html_(self) -> str:
-        from subsetdp._parts.display import release_html
-
         return release_html(self)
 
 
 def shown_bar(release: Release, confidence: float = 0.95) -> Interval | None:
     """Give the bar for a reader: in the data's unit if there is one, and otherwise in rows."""
     return release.interval(confidence, unit="value") or release.interval(confidence)
+
+
+def release_row(release: Release) -> list[str]:
+    """Give a release's statistic, value and 95% interval."""
+    bar, ends = shown_bar(release), "none"
+    if bar and bar.unit == "rows":
+        ends = f"{bar.low:+.0f} to {bar.high:+.0f} rows"
+    elif bar:
+        ends = f"{display.figure(bar.low, bar)} to {display.figure(bar.high, bar)}"
+    return [release.statistic, display.figure(release.value, bar), ends]
+
+
+def release_html(release: Release) -> str:
+    """Show a release, with all that is needed to read it."""
+    header = ["statistic", "value", "95% interval", "cost"]
+    covers = [f"What the interval covers: {bar.covers}."] if (bar := shown_bar(release)) else []
+    return display.panel(
+        [display.table(header, [[*release_row(release), release.cost]])],
+        [*covers, *release.notes, protected(release.unit)],
+        [*release.warnings, *cautions(release.cost), *[SEEDED] * release.seeded],
+    )
 
 
 def moved(release: Release, value: float) -> Release:

@@ -5,9 +5,12 @@ from __future__ import annotations
 import functools
 import inspect
 import os
+import sys
+import types
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib import metadata
+from pathlib import Path
 from typing import Any, TypeVar
 
 import attrs
@@ -41,7 +44,19 @@ class Plugin:
     error: str | None = None
 
 
-def _load(entry_point: metadata.EntryPoint) -> Plugin:
+@attrs.frozen
+class _Loose:
+    """A module that stands in for an entry point, as it belongs to no distribution."""
+
+    name: str
+    load: Callable[[], object]
+    dist: None = None
+
+
+_LOOSE: dict[str, _Loose] = {}
+
+
+def _load(entry_point: metadata.EntryPoint | _Loose) -> Plugin:
     """Load a plugin into a manager of its own, so that any fault is known to be its fault."""
     source = f"{entry_point.dist.name} {entry_point.dist.version}" if entry_point.dist else ""
     try:
@@ -72,7 +87,7 @@ def _call(manager: pluggy.PluginManager, hook: str) -> dict[str, Any]:
 class Registry:
     """Everything that a set of entry points provides."""
 
-    def __init__(self, entry_points: Iterable[metadata.EntryPoint]) -> None:
+    def __init__(self, entry_points: Iterable[metadata.EntryPoint | _Loose]) -> None:
         self.plugins = tuple(map(_load, sorted(entry_points, key=lambda point: point.name)))
         self._claims: dict[str, dict[str, list[Plugin]]] = {kind: {} for kind in KINDS}
         for plugin in self.plugins:
@@ -129,7 +144,37 @@ def registry() -> Registry:
     """Load the installed plugins once, except those listed in SUBSETDP_DISABLE_PLUGINS."""
     disabled = os.environ.get("SUBSETDP_DISABLE_PLUGINS", "").replace(",", " ").split()
     points = metadata.entry_points(group="subsetdp")
-    return Registry(point for point in points if point.name not in disabled)
+    installed = [point for point in points if point.name not in (*disabled, *_LOOSE)]
+    return Registry([*installed, *_LOOSE.values()])
+
+
+def load_plugin(plugin: str | os.PathLike[str] | types.ModuleType) -> str:
+    """Use a Python file or a module as a plugin in this process, without installing it.
+
+    It takes the place of any plugin with its name, which this returns. So after an edit, load the
+    file again. Like any plugin, it runs with your rights and sees the raw rows.
+    """
+    module = plugin if isinstance(plugin, types.ModuleType) else _imported(Path(plugin))
+    name = module.__name__.rpartition(".")[2]
+    loose = _Loose(name, lambda: module)
+    if error := _load(loose).error:
+        raise PluginError(f"The plugin {name!r} failed to load. {error}")
+    _LOOSE[name] = loose
+    registry.cache_clear()
+    return name
+
+
+def _imported(file: Path) -> types.ModuleType:
+    if file.suffix != ".py" or not file.expanduser().is_file():
+        raise PluginError(f"There is no Python file {str(file)!r}. Give the path of a .py file.")
+    module = types.ModuleType(f"subsetdp_loose.{file.stem}")
+    module.__file__ = str(file.expanduser().absolute())
+    sys.modules[module.__name__] = module  # Dataclasses look for their module there.
+    try:
+        exec(compile(Path(module.__file__).read_bytes(), module.__file__, "exec"), vars(module))
+    except Exception as error:
+        raise PluginError(f"{file} failed to load. {type(error).__name__}: {error}") from error
+    return module
 
 
 def get_property(name: str, /, **parameters: Any) -> Property:

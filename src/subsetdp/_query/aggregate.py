@@ -9,14 +9,13 @@ from subsetdp._arguments import Number
 from subsetdp._budget.accountant import Accountant
 from subsetdp._data.frames import can_hold, frame_like
 from subsetdp._data.labels import label_of
-from subsetdp._parts.display import Columns
+from subsetdp._parts.columns import Columns, Typed, said_of_rows
 from subsetdp._parts.release import Release
 from subsetdp._query.query import Query
 from subsetdp._query.several import Several
 from subsetdp._query.statistics import Asked
 
 _Pairs: TypeAlias = Sequence[tuple[Any, Release]]
-_Columns: TypeAlias = dict[str, tuple[list[Any], type | None]]
 
 
 def aggregate(
@@ -33,7 +32,7 @@ def aggregate(
     per_unit: Literal["mean", "sum"] | None = None,
     max_rows: int | Literal["auto"] | None = None,
     max_groups: int | None = None,
-    bounds: tuple[float, float] | None = None,
+    bounds: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None,
     resolution: Number | None = None,
     method: str = "auto",
     weights: Mapping[str, Number] | None = None,
@@ -74,26 +73,25 @@ def aggregate(
     return result_frame(data, build(query, pairs, data))
 
 
-def result_frame(data: object, columns: _Columns) -> Any:
+def result_frame(data: object, columns: Typed) -> Any:
     """Build the data's kind of frame or, for a file or an engine, a dict that displays well."""
     frame = frame_like(data, columns)
     return Columns(frame) if isinstance(frame, dict) and not isinstance(data, dict) else frame
 
 
-def _long_columns(query: Query, pairs: _Pairs, data: object = None) -> _Columns:
+def _long_columns(query: Query, pairs: _Pairs, data: object = None) -> Typed:
     releases = [release for _, release in pairs]
-    columns: _Columns = {
+    columns: Typed = {
         "statistic": ([release.statistic for release in releases], str),
         "value": ([release.value for release in releases], float),
         **_ends("", releases, "value"),
         **_ends("rank_", releases, "rows"),
-        "warnings": ([" ".join(release.warnings) for release in releases], str),
-        "notes": ([" ".join(_notes(release)) for release in releases], str),
+        **said_of_rows([[release] for release in releases]),
     }
     return _with_keys(query, [key for key, _ in pairs], columns, data)
 
 
-def wide_columns(query: Query, pairs: _Pairs, data: object = None) -> _Columns:
+def wide_columns(query: Query, pairs: _Pairs, data: object = None) -> Typed:
     """Lay out the releases of a dict of statistics with a row for each group, for `frame_like`."""
     assert isinstance(query.statistic, dict)
     names = Several(query.statistic, query.weights).names
@@ -101,18 +99,17 @@ def wide_columns(query: Query, pairs: _Pairs, data: object = None) -> _Columns:
     headings += ["warnings", "notes"]
     if twice := [heading for heading in headings if headings.count(heading) > 1]:
         raise ValueError(f"Two columns of the result would be called {twice[0]!r}. Rename one.")
-    columns: _Columns = {}
+    columns: Typed = {}
     for place, name in enumerate(names):
         releases = [release for _, release in pairs[place :: len(names)]]
         columns[name] = [release.value for release in releases], float
         columns |= _ends(f"{name}_", releases, "value")
     rows = [[r for _, r in pairs[i : i + len(names)]] for i in range(0, len(pairs), len(names))]
-    columns["warnings"] = [_said(row, [r.warnings for r in row]) for row in rows], str
-    columns["notes"] = [_said(row, [_notes(r) for r in row]) for row in rows], str
+    columns |= said_of_rows(rows)
     return _with_keys(query, [key for key, _ in pairs[:: len(names)]], columns, data)
 
 
-def _ends(prefix: str, releases: list[Release], unit: Literal["value", "rows"]) -> _Columns:
+def _ends(prefix: str, releases: list[Release], unit: Literal["value", "rows"]) -> Typed:
     bars = [release.interval(unit=unit) for release in releases]
     return {
         prefix + side: ([getattr(bar, side, None) for bar in bars], float)
@@ -120,27 +117,11 @@ def _ends(prefix: str, releases: list[Release], unit: Literal["value", "rows"]) 
     }
 
 
-def _notes(release: Release) -> tuple[str, ...]:
-    return ("Seeded: not private.",) * release.seeded + release.notes
-
-
-def _said(releases: list[Release], texts: list[tuple[str, ...]]) -> str:
-    """Say each thing once, after the names of its statistics unless it holds for all."""
-    owners: dict[str, list[str]] = {}
-    for release, own in zip(releases, texts, strict=True):
-        for text in own:
-            owners.setdefault(text, []).append(release.statistic)
-    return " ".join(
-        text if len(names) >= len(releases) else f"{', '.join(names)}: {text}"
-        for text, names in owners.items()
-    )
-
-
-def _with_keys(query: Query, keys: list[Any], columns: _Columns, data: object) -> _Columns:
+def _with_keys(query: Query, keys: list[Any], columns: Typed, data: object) -> Typed:
     if query.by is None:
         return columns
     names = (query.by,) if isinstance(query.by, str) else query.by
-    found: _Columns = {}
+    found: Typed = {}
     for place, name in enumerate(names):
         parts = [key[place] if isinstance(key, tuple | list) else key for key in keys]
         typed = query.keys is not None and can_hold(data, parts)

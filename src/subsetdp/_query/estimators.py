@@ -34,7 +34,7 @@ class Options(TypedDict, total=False):
     max_rows: int | Literal["auto"] | None
 
 
-def _releases(
+def releases_of(
     data: object,
     asked: Asked,
     *,
@@ -50,6 +50,7 @@ def _releases(
     per_unit: Literal["mean", "sum"] | None = None,
     max_rows: int | Literal["auto"] | None = None,
 ) -> list[Release]:
+    """Run a statistic on one column, with the keywords of `estimate`."""
     source = Source(column=column, unit=unit, per_unit=per_unit, max_rows=max_rows)
     context = public_context("mean", epsilon, bounds, resolution)
     plan = Plan([Ask(as_statistic(asked), column)], source, context, method)
@@ -94,7 +95,7 @@ def estimate(
         max_rows: Instead, let a person give this many rows, chosen at random. With "auto" all
             rows count, as in SQL.
     """
-    return _releases(
+    return releases_of(
         data,
         prop if isinstance(prop, str | Statistic) or callable(prop) else as_property(prop),
         epsilon=epsilon,
@@ -135,7 +136,7 @@ def quantiles(data: object, qs: Iterable[Number], **options: Unpack[Options]) ->
     if isinstance(qs, str) or not isinstance(qs, Iterable):
         raise TypeError("qs must be a list of levels, like [0.25, 0.75]. For one, use quantile().")
     asked = [as_level(q) for q in qs]
-    by_level = dict(zip(sorted(set(asked)), _releases(data, asked, **options), strict=True))
+    by_level = dict(zip(sorted(set(asked)), releases_of(data, asked, **options), strict=True))
     return [by_level[level] for level in asked]
 
 
@@ -144,22 +145,22 @@ def count(data: object, **options: Unpack[Options]) -> Release:
 
     The keywords are those of `estimate`; `epsilon` is required.
     """
-    return _releases(data, "count", **options)[0]
+    return releases_of(data, "count", **options)[0]
 
 
 def sum(data: object, **options: Unpack[Options]) -> Release:
     """Release the sum. The keywords are those of `estimate`; `epsilon` is required."""
-    return _releases(data, "sum", **options)[0]
+    return releases_of(data, "sum", **options)[0]
 
 
 def variance(data: object, **options: Unpack[Options]) -> Release:
     """Release the mean squared deviation. The keywords are those of `estimate`."""
-    return _releases(data, "variance", **options)[0]
+    return releases_of(data, "variance", **options)[0]
 
 
 def std(data: object, **options: Unpack[Options]) -> Release:
     """Release the square root of `variance`. The keywords are those of `estimate`."""
-    return _releases(data, "std", **options)[0]
+    return releases_of(data, "std", **options)[0]
 
 
 def describe(data: object, **options: Unpack[Options]) -> dict[str, Release]:
@@ -167,4 +168,4 @@ def describe(data: object, **options: Unpack[Options]) -> dict[str, Release]:
 
     The keywords are those of `estimate`. Each release shows the cost of the whole call.
     """
-    return {release.statistic: release for release in _releases(data, "describe", **options)}
+    return {release.statistic: release for release in releases_of(data, "describe", **options)}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import attrs
 
@@ -21,6 +21,7 @@ from subsetdp._run.portions import pure_epsilon
 from subsetdp._run.source import Source, as_by, as_keys
 from subsetdp._run.task import Ask
 
+_Bounds: TypeAlias = tuple[float, float] | Mapping[str, tuple[float, float]] | None
 _SOURCE = ("column", "by", "keys", "delta", "unit", "per_unit", "max_rows", "max_groups")
 
 
@@ -28,6 +29,17 @@ def _frozen(asked: Asked | Mapping[str, Any] | Iterable[Number]) -> Asked | dict
     if isinstance(asked, Mapping):
         return dict(asked)
     return tuple(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else asked
+
+
+def bounds_by_column(bounds: object) -> dict[str, tuple[float, float]]:
+    """Check a dict of bounds."""
+    if not (isinstance(bounds, Mapping) and all(isinstance(name, str) for name in bounds)):
+        raise TypeError('bounds must be a dict by column, like {"stars": (1, 5)}.')
+    return {name: pair for name, given in bounds.items() if (pair := as_bounds(given))}
+
+
+def _as_any_bounds(bounds: _Bounds) -> _Bounds:
+    return bounds_by_column(bounds) if isinstance(bounds, Mapping) else as_bounds(bounds)
 
 
 def _is_name(_: object, field: attrs.Attribute[Any], name: object) -> None:
@@ -62,7 +74,7 @@ class Query:
         max_rows: Instead, let a person give this many rows to a group, chosen at random. With
             "auto" all rows count, as in SQL, and the heaviest persons are weighed down.
         max_groups: The most groups that a person is in, chosen at random. By default, all count.
-        bounds: Public limits on the values that persons give.
+        bounds: Public limits on the values that persons give, or a dict of them by column.
         resolution: As for `estimate`.
         method: As for `estimate`.
         weights: Gives some of a dict's statistics more of the budget. Each has 1 by default.
@@ -82,9 +94,7 @@ class Query:
     per_unit: Literal["mean", "sum"] | None = attrs.field(default=None, kw_only=True)
     max_rows: int | Literal["auto"] | None = attrs.field(default=None, kw_only=True)
     max_groups: int | None = attrs.field(default=None, kw_only=True)
-    bounds: tuple[float, float] | None = attrs.field(
-        default=None, converter=as_bounds, kw_only=True
-    )
+    bounds: _Bounds = attrs.field(default=None, converter=_as_any_bounds, kw_only=True)
     resolution: Number | None = attrs.field(default=None, kw_only=True)
     method: str = attrs.field(default="auto", kw_only=True)
     weights: Mapping[str, Number] | None = attrs.field(default=None, kw_only=True)
@@ -127,7 +137,8 @@ class Query:
 
     def _plan(self) -> tuple[Plan, Several | None]:
         source = Source(**{name: getattr(self, name) for name in _SOURCE})
-        context = public_context("mean", pure_epsilon(self.cost), self.bounds, self.resolution)
+        for_all = None if isinstance(self.bounds, Mapping) else self.bounds
+        context = public_context("mean", pure_epsilon(self.cost), for_all, self.resolution)
         if self.stages is not None and (isinstance(self.statistic, dict) or not source.is_split):
             raise ValueError("stages are for one statistic with by or unit. Or use a Pipeline.")
         if not isinstance(self.statistic, dict):
@@ -135,9 +146,22 @@ class Query:
                 raise ValueError("weights divide the budget among a dict of statistics. Give one.")
             ask = Ask(as_statistic(self.statistic), self.column, table=self.stages)
             ask = counted(ask) if self.method == "auto" and self.stages is None else ask
-            return Plan([ask], source, context, self.method, self.cost.rho), None
+            return Plan(self._bounded([ask]), source, context, self.method, self.cost.rho), None
         if self.column is not None:
             raise ValueError('Name each column in the dict, as in {"avg": ("mean", "cost")}.')
         several = Several(self.statistic, self.weights)
         asks = several.merged(source) if self.method == "auto" else several.merged(None)
-        return Plan(asks, source, context, self.method, self.cost.rho), several
+        return Plan(self._bounded(asks), source, context, self.method, self.cost.rho), several
+
+    def _bounded(self, asks: list[Ask]) -> list[Ask]:
+        if not isinstance(self.bounds, Mapping):
+            return asks
+        columns = dict.fromkeys(ask.column for ask in asks if ask.column)
+        if unused := [name for name in self.bounds if name not in columns]:
+            raise ValueError(f"bounds names {unused[0]!r}. Choose from: {', '.join(columns)}.")
+        return [attrs.evolve(ask, bounds=self.bounds.get(ask.column)) for ask in asks]
+
+
+def plan_of(query: Query) -> Plan:
+    """Give what a query would run."""
+    return query._plan()[0]

@@ -29,9 +29,18 @@ def gaussian_wins(
 ) -> bool:
     """Say whether the totals would have less noise in zCDP, for persons in so many groups."""
     totals = sum(ask.totals for ask in asks)
-    groups_each *= min(float(_exchange_rate(cost) / _exchange_rate(_TUNED_AT)), 1.0)
+    groups_each *= _discount(cost)
     for_keys = chooses_keys and totals > 0 and groups_each >= _GAUSSIAN_KEYS_FROM
     return for_keys or groups_each * totals >= _GAUSSIAN_FROM
+
+
+def enough_totals(totals: float, cost: Budget) -> bool:
+    """Say whether so many totals, each of one value a person, would have less noise in zCDP."""
+    return totals * _discount(cost) >= _GAUSSIAN_FROM
+
+
+def _discount(cost: Budget) -> float:
+    return min(float(_exchange_rate(cost) / _exchange_rate(_TUNED_AT)), 1.0)
 
 
 def _exchange_rate(cost: Budget) -> Fraction:

@@ -17,6 +17,7 @@ from subsetdp._data.groups import Groups, Label
 from subsetdp._data.labels import reading_order
 from subsetdp._data.persons import Persons
 from subsetdp._noise.laws import DiscreteLaplace
+from subsetdp._parts.protection import Caveat
 from subsetdp._run.census import Census
 from subsetdp._run.partition_selection import (
     MOST_GROUPS,
@@ -109,7 +110,7 @@ class KeyRounds:
         whole, left, last = self._whole, self.run.allowance.remaining, self._last
         spent = 1 - (left.rho or left.epsilon) / (whole.rho or whole.epsilon)
         counted = f", where one who is in m groups counts as {last.weight}" * bool(last.weight)
-        return (
+        return Caveat(
             f"Keys were chosen privately, for {float(spent):.0%} of the budget. Groups of under "
             f"about {last.threshold:,.0f} {persons} are left out{counted}."
         )

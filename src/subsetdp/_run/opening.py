@@ -40,9 +40,13 @@ class Deferred:
     Attributes:
         read: Starts a block, and gives the function that computes the data. With `empty=True`,
             that gives data of the same kind with no rows, and looks at none.
+        unit: The column of persons, as its holder knows it.
+        query: The SQL that computes it.
     """
 
     read: Callable[[], contextlib.AbstractContextManager[Callable[..., object]]]
+    unit: str | None = None
+    query: str | None = None
 
 
 @attrs.frozen

@@ -13,6 +13,7 @@ import attrs
 from subsetdp._arguments import Number, as_bounds, as_epsilon, as_resolution
 from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
+from subsetdp._budget.cautions import Purpose
 from subsetdp._data.groups import Groups, Label
 from subsetdp._data.persons import Persons
 from subsetdp._parts.property import Property
@@ -23,7 +24,7 @@ from subsetdp._plugins.registry import as_property
 from subsetdp._run.census import Census, take_census
 from subsetdp._run.division import divided, gaussian_wins, in_zcdp
 from subsetdp._run.key_rounds import KeyRounds
-from subsetdp._run.opening import paid_for
+from subsetdp._run.opening import Deferred, paid_for
 from subsetdp._run.partition_selection import converts
 from subsetdp._run.portions import portion
 from subsetdp._run.session import Run, session
@@ -107,7 +108,7 @@ class Plan:
         source, tasks = self._source, self.tasks
         sources = [task.source for task in tasks] + [self._census_source()] * self._looks
         counting = not all(task.statistic.needs_values for task in tasks)
-        label = _label(", ".join(map(_named, tasks)), source) + f" ({self._method})"
+        label = _purpose(", ".join(map(_named, tasks)), source, data, f" ({self._method})")
         pay = functools.partial(
             session, cost=self.cost, label=label, accountant=accountant, seed=seed
         )
@@ -125,6 +126,7 @@ class Plan:
                             release,
                             statistic=name,
                             cost=self.cost,
+                            unit=source.unit,
                             notes=notes + release.notes,
                             warnings=warnings + release.warnings,
                         )
@@ -186,6 +188,12 @@ class Plan:
             yield [by_label[label] for label in start.labels]
 
     @property
+    def totals(self) -> tuple[int, int]:
+        """How many noisy totals it releases that zCDP could serve, and how many other statistics."""
+        shared = [ask.totals for ask in self._asks if self._source.is_split or ask.kind == "count"]
+        return sum(shared), len(self._asks) - sum(map(bool, shared))
+
+    @property
     def _looks(self) -> bool:
         """Whether a census is of use: to choose keys or the noise, or to share it."""
         source = self._source
@@ -214,7 +222,7 @@ def keys_alone(
     engine: str | None,
 ) -> tuple[list[Any], str]:
     """Spend all of `cost` on choosing keys. Give them, and a note on those that are left out."""
-    label = _label("keys", source)
+    label = _purpose("keys", source, data)
     pay = functools.partial(session, cost=cost, label=label, accountant=accountant, seed=seed)
     with paid_for(data, [source], engine, pay, counting=True) as ([table], run):
         census = Census(0) if source.groups_each else take_census(table, None, run)
@@ -229,11 +237,14 @@ def _cap_on_groups(table: Groups, source: Source) -> int | None:
     return None if isinstance(table, Persons) and source.groups_each != 1 else source.groups_each
 
 
-def _label(what: str, source: Source) -> str:
+def _purpose(what: str, source: Source, data: object, ending: str = "") -> Purpose:
     parts = {"by": source.by, "per": source.unit}
-    return " ".join(
+    label = " ".join(
         [what, *(f"{word} {name!r}" for word, name in parts.items() if name is not None)]
     )
+    if isinstance(data, Deferred):
+        return Purpose(label + ending, data.unit, data.query)
+    return Purpose(label + ending, source.unit)
 
 
 def _named(task: Task) -> str:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, Self, TypeVar
 
 import attrs
 
-from subsetdp._budget.accountant import Accountant, payer
+from subsetdp._budget.accountant import Accountant, as_allowance, payer, warnings_before
 from subsetdp._budget.amounts import Budget
+from subsetdp._errors import PrivacyWarning
 from subsetdp._noise.laws import DiscreteGaussian, Law
 from subsetdp._noise.random import Randomness
 from subsetdp._noise.thresholds import NoisyThreshold
@@ -63,10 +66,22 @@ def session(
     """
     randomness = Randomness(seed)
     accountant = payer(accountant, cost)
+    for text in warnings_before(accountant, cost, label, seeded=randomness.seeded):
+        warnings.warn(text, PrivacyWarning, stacklevel=_callers_depth())
     with opener(randomness.bits(63)) as opened:
-        allowance = accountant.allocate(cost, label)
+        allowance = as_allowance(accountant.allocate(cost, label))
         try:
             yield opened, Run(allowance, randomness, concentrated=bool(cost.rho))
         except BaseException as error:
             error.add_note(f"This failed after {cost} was charged. The charge stands.")
             raise
+
+
+def _callers_depth() -> int:
+    """Count the frames up to the first that is not ours, so that a warning points at the call."""
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
+        ("subsetdp.", "contextlib")
+    ):
+        frame, depth = frame.f_back, depth + 1
+    return depth

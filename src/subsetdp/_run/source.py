@@ -13,6 +13,7 @@ from subsetdp._arguments import Number, positive
 from subsetdp._budget.amounts import Budget
 from subsetdp._data.groups import NO_CAP, Grouping, Label
 from subsetdp._data.labels import join_labels, label_of, split_label
+from subsetdp._parts.protection import Caveat
 from subsetdp._run.partition_selection import MOST_GROUPS
 
 
@@ -145,10 +146,13 @@ class Source:
             else:
                 gives = f"one value, the {self.per_unit or 'mean'} of their rows"
             where = "" if self.by is None else " in the group"
-            notes.append(f"Each person ({self.unit}){where} gives {gives}.")
+            note = f"Each person ({self.unit}){where} gives {gives}."
+            notes.append(note if self.max_rows == "auto" else Caveat(note))
         if self.max_groups:
             notes.append(
-                f"A person is in at most {self.groups_each} of the groups, chosen at random."
+                Caveat(
+                    f"A person is in at most {self.groups_each} of the groups, chosen at random."
+                )
             )
         return tuple(notes)
 

@@ -65,6 +65,7 @@ class Ask:
         totals: How many noisy totals answer it, if the bundled stages for totals do.
         marks: As for `Grouping`.
         is_plain_count: Whether it counts rows, and no sum rests on that count.
+        bounds: Its own, in place of the plan's.
     """
 
     statistic: Statistic
@@ -75,6 +76,7 @@ class Ask:
     totals: int = 0
     marks: bool = False
     is_plain_count: bool = False
+    bounds: tuple[float, float] | None = None
 
 
 class Task:
@@ -97,6 +99,7 @@ class Task:
         statistic, source = ask.statistic, attrs.evolve(source, column=ask.column, marks=ask.marks)
         if source.column is None and statistic.needs_values and source.is_split:
             raise ValueError("Name the column of values. Only a count can do without one.")
+        context = attrs.evolve(context, bounds=ask.bounds) if ask.bounds else context
         self.statistic, self.method = statistic, method
         self.source = source = source.one_value_each() if statistic.of_persons else source
         self._context = attrs.evolve(context, epsilon=pure_epsilon(cost))

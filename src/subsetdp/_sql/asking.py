@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -11,9 +11,10 @@ import attrs
 
 from subsetdp._arguments import Number, positive
 from subsetdp._budget.amounts import Budget
-from subsetdp._query.query import Query
+from subsetdp._query.query import Query, bounds_by_column
 from subsetdp._run.portions import portion
 from subsetdp._run.source import as_keys
+from subsetdp._sql.bounds import check_used
 from subsetdp._sql.compiler.compiled import Compiled
 from subsetdp._sql.database.declaration import Database
 from subsetdp._sql.database.layout import Layout
@@ -32,12 +33,16 @@ class Asked:
     """A checked query on some data.
 
     Attributes:
+        text: The SQL.
+        unit: The column of persons, as the caller or the database names it.
         data: As it was given.
         options: Likewise.
         question: What is released, or None if the query reads public tables alone.
         compiled: Its joins and subqueries. Without them, it runs in the data's own engine.
     """
 
+    text: str
+    unit: str | None
     data: Any
     options: ReadOptions | None
     question: Question | None
@@ -74,13 +79,13 @@ def ask(text: str, data: Any, unit: str | None, options: ReadOptions | None) -> 
             raise ValueError(f"The database declares its unit as {data.unit!r}. Leave out unit.")
         with open_catalog(data.source, options or ReadOptions()) as catalog:
             compiled = Compiled(tree, text, Layout(catalog, data.unit, data.links, data.public))
-            yield Asked(data, options, compiled.question, compiled)
+            yield Asked(text, data.unit, data, options, compiled.question, compiled)
     elif question := plain_question(tree, text, unit):
-        yield Asked(data, options, question)
+        yield Asked(text, unit, data, options, question)
     else:
         with open_catalog(data, options_for(data, options), single=True) as catalog:
             compiled = Compiled(tree, text, Layout(catalog, unit, {}, ()))
-            yield Asked(data, options, compiled.question, compiled)
+            yield Asked(text, unit, data, options, compiled.question, compiled)
 
 
 def plan_all(
@@ -90,11 +95,14 @@ def plan_all(
     rho: Number | None = None,
     delta: Number | None = None,
     keys: Iterable[Any] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
 ) -> Plans:
-    """Check the budget and the keys, and plan each release."""
+    """Check the budget, the keys and the bounds, and plan each release."""
     whole, keys = Query("count", epsilon=epsilon, rho=rho).cost, as_keys(keys)
     failure = Budget(0, 0 if delta is None else positive(delta, "delta")).delta
+    limits = {} if bounds is None else bounds_by_column(bounds)
     if (question := asked.question) is None:
+        check_used(limits, ())
         if keys is not None:
             raise ValueError("A query of public tables shows all its groups. Leave out the keys.")
         return Plans((), Budget())
@@ -102,9 +110,10 @@ def plan_all(
     cost = Budget(whole.epsilon, failure if count else 0, rho=whole.rho)
     own = _OWN_WEIGHT * question.reads_rows
     each = Fraction(1, own + len(question.first) or 1)
-    plans = [plan_question(first, portion(cost, each), None) for first in question.first]
+    plans = [plan_question(first, portion(cost, each), None, limits) for first in question.first]
     are_public = asked.compiled is not None and asked.compiled.has_public_keys(question)
     if lists_keys := are_public and keys is None and not failure:  # Until then, one stands in.
         keys = ((None,) * count if count > 1 else None,)
-    plans.append(plan_question(question, portion(cost, own * each, cost.delta), keys))
+    plans.append(plan_question(question, portion(cost, own * each, cost.delta), keys, limits))
+    check_used(limits, [*question.first, question])
     return Plans(plans, cost, lists_keys)

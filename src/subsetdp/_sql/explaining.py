@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from subsetdp._budget.amounts import Budget
+from subsetdp._parts.protection import protected
 from subsetdp._sql.asking import Asked, Plans
 from subsetdp._sql.database.layout import Declared
 from subsetdp._sql.plan import Level, SqlPlan
@@ -16,8 +17,7 @@ def explained(asked: Asked, planned: Plans) -> Iterator[str]:
         yield "The query reads public tables alone, so it is exact and costs nothing."
         return
     unit = asked.compiled.layout.unit if asked.compiled else asked.question.unit
-    whom = "each row" if unit is None else f"each person ({unit}), with all their rows"
-    yield f"Protected: {whom}."
+    yield protected(unit)
     if asked.compiled and not asked.compiled.layout.catalog.is_single:
         yield from ("", "Tables")
         yield from (f"  {table.name}: {_way(table)}." for table in asked.compiled.tables)

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from subsetdp._budget.accountant import Accountant
+from subsetdp._budget.accountant import Accountant, as_allowance
 from subsetdp._data.grid import Floats
+from subsetdp._parts.protection import Caveat
 from subsetdp._parts.release import Release
 from subsetdp._parts.withholding import withheld
 from subsetdp._query.query import Query
 from subsetdp._run.plan import keys_alone
+from subsetdp._run.session import Run
 from subsetdp._run.source import Source
 from subsetdp._sql.distinct import count_distinct
 from subsetdp._sql.plan import Level, SqlPlan
@@ -30,6 +32,14 @@ class Paying(NamedTuple):
     accountant: Accountant | None
     seed: Callable[[], int | None]
     engine: str | None
+
+    @classmethod
+    def within(cls, run: Run, engine: str | None = None) -> Paying:
+        """Pay from a charge that is made already, and give each release a seed of its own."""
+        seeds = run.randomness.spawn("releases")
+        return cls(
+            as_allowance(run.allowance), lambda: seeds.bits(62) if seeds.seeded else None, engine
+        )
 
 
 @attrs.frozen
@@ -125,7 +135,7 @@ def _keys(
         keys, note = keys_alone(source, query.cost, rows, accountant, seed, engine)
         return keys, {}, (note,)
     pairs = query.run(rows, accountant=accountant, seed=seed, engine=engine)
-    note = "A listed group is shown only if its noisy count is clearly above 0."
+    note = Caveat("A listed group is shown only if its noisy count is clearly above 0.")
     return [key for key, count in pairs if _is_present(count)], {}, (note,)
 
 

@@ -15,6 +15,7 @@ from subsetdp._data.labels import join_labels, label_of, split_label
 from subsetdp._query.query import Query
 from subsetdp._run.portions import portion
 from subsetdp._run.source import Source
+from subsetdp._sql.bounds import Bounds, bounds_of
 from subsetdp._sql.kinds import kind_of
 from subsetdp._sql.outputs import Afterwards, plan_afterwards
 from subsetdp._sql.parsing.aggregates import Aggregate
@@ -63,6 +64,7 @@ class SqlPlan:
         sizes: For each aggregate, the name of the count of its values, if that is released.
         afterwards: What is computed from the releases.
         keys: The groups, if they are public.
+        bounds: The caller's.
         cost: Of all the levels.
     """
 
@@ -74,6 +76,7 @@ class SqlPlan:
     sizes: Mapping[Node, str]
     afterwards: Afterwards
     keys: tuple[Any, ...] | None
+    bounds: Bounds
     cost: Budget
 
     @property
@@ -95,7 +98,9 @@ class _Names(dict[Any, str]):
         return self[thing]
 
 
-def plan_question(question: Question, cost: Budget, keys: tuple[Any, ...] | None) -> SqlPlan:
+def plan_question(
+    question: Question, cost: Budget, keys: tuple[Any, ...] | None, bounds: Bounds
+) -> SqlPlan:
     """Refuse all that can be refused without the data."""
     statement = question.statement
     _check(question, cost, keys)
@@ -117,18 +122,24 @@ def plan_question(question: Question, cost: Budget, keys: tuple[Any, ...] | None
     person = next(
         (name for name, part in projection.columns.items() if part.role == "person"), None
     )
+    limits = {
+        column: pair
+        for node, (_, column) in asked.items()
+        if column and (pair := bounds_of(node, question, bounds))
+    }
     return SqlPlan(
         question=question,
         projection=projection,
         person=person,
         levels=[
-            _level(places, [by[at] for at in places], keys, share, names, weights, person)
+            _level(places, [by[at] for at in places], keys, share, names, weights, person, limits)
             for places, share in _shares(statement, cost)
         ],
         names={node: names[pair] for node, pair in asked.items()},
         sizes={node: names[count] for node, count in counts.items() if count in names},
         afterwards=afterwards,
         keys=keys,
+        bounds=bounds,
         cost=cost,
     )
 
@@ -163,6 +174,7 @@ def _level(
     names: Mapping[tuple[Aggregate, str | None], str],
     weights: Mapping[str, Fraction],
     person: str | None,
+    bounds: Bounds,
 ) -> Level:
     keys = _keys_of(keys, places)
     distinct = {name: str(column) for (a, column), name in names.items() if a.name == "distinct"}
@@ -187,6 +199,7 @@ def _level(
             weights={n: weights[n] for n in statistics}
             if _SIZE_WEIGHT in weights.values()
             else None,
+            bounds=bounds or None,
             epsilon=own.epsilon or None,
             rho=own.rho or None,
         )

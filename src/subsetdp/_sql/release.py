@@ -7,9 +7,6 @@ from typing import Any
 
 from subsetdp._arguments import Number
 from subsetdp._budget.accountant import Accountant
-from subsetdp._data.frames import as_frame
-from subsetdp._query.aggregate import result_frame
-from subsetdp._sql.database.declaration import Database
 from subsetdp.files import ReadOptions
 
 
@@ -22,6 +19,7 @@ def sql(
     unit: str | None = None,
     delta: Number | None = None,
     keys: Iterable[Any] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
     accountant: Accountant | None = None,
     seed: int | None = None,
     engine: str | None = None,
@@ -43,6 +41,8 @@ def sql(
             has its own.
         delta: Choose the groups privately, at this added cost. Without GROUP BY it is not spent.
         keys: The groups, if they are known without the data; tuples for several keys.
+        bounds: Public limits by column, such as `{"stars": (1, 5)}`. Values outside are clamped
+            where the column is aggregated. For an expression, use its name in the result.
         accountant: As for `estimate`.
         seed: As for `estimate`.
         engine: As for `estimate`.
@@ -52,8 +52,6 @@ def sql(
     from subsetdp._sql.asking import ask, plan_all
 
     with ask(query, data, unit, options) as asked:
-        planned = plan_all(asked, epsilon=epsilon, rho=rho, delta=delta, keys=keys)
+        planned = plan_all(asked, epsilon=epsilon, rho=rho, delta=delta, keys=keys, bounds=bounds)
         found = answer(asked, planned, accountant=accountant, seed=seed, engine=engine)
-    if isinstance(data, Database) and isinstance(data.source, Mapping):
-        data = next((table for table in data.source.values() if as_frame(table) is not None), data)
-    return result_frame(data, found.columns(data))
+    return found.frame(data)

@@ -15,6 +15,7 @@ import numpy as np
 
 from subsetdp._data.grid import Floats
 from subsetdp._data.labels import label_of
+from subsetdp._parts.protection import Caveat
 from subsetdp._parts.release import Release
 from subsetdp._parts.withholding import WITHHELD
 from subsetdp._sql.bars import CarriedBar, Ends, carried
@@ -76,7 +77,7 @@ class Results:
         unknown = np.flatnonzero(np.isnan(self._groups.passing("having"))).tolist()
         count = sum(self._is_withheld(having, group) for group in unknown)
         said = f"HAVING left out {count:,} of the groups because a value that it tests is withheld."
-        return (said,) * bool(count)
+        return (Caveat(said),) * bool(count)
 
     def column(self, output: Output, blank: Release) -> list[Any]:
         """Give an output in each group: a `Release` if it is a noisy number, or else a label.
@@ -93,8 +94,9 @@ class Results:
         ends = functools.cache(functools.partial(self._carried, node))
         windows = list(node.outermost("window"))
         has_gaps = any(self._is_withheld(w, group) for w in windows for group in self._kept)
-        may_lack_groups = bool(windows and self._plan.statement.keys) and self._plan.keys is None
-        doubts = [SKIPS_WITHHELD] * has_gaps + [SHOWN_ONLY] * may_lack_groups
+        partial = [SHOWN_ONLY] * bool(windows and self._plan.statement.keys)
+        doubts, notes = ([], partial) if self._plan.keys else (partial, [])
+        doubts = [SKIPS_WITHHELD] * has_gaps + doubts
         cells = []
         for group, value in enumerate(groups.evaluate(term).tolist()):
             parts = [self._of[part][group] for part in inputs] or [blank]
@@ -104,10 +106,10 @@ class Results:
             elif node.op != "aggregate" or node.detail.sample:
                 known = not any(math.isnan(side[group]) for side in ends(_USUAL))
                 changes["error_bar"] = CarriedBar(ends, group) if known else None
-            for field, texts in {"warnings": doubts, "notes": []}.items():
+            for field, texts in {"warnings": doubts, "notes": notes}.items():
                 said = (text for part in parts for text in getattr(part, field))
                 changes[field] = tuple(dict.fromkeys((*said, *texts)))
-            cells.append(attrs.evolve(parts[0], cost=blank.cost, **changes))
+            cells.append(attrs.evolve(parts[0], cost=blank.cost, unit=blank.unit, **changes))
         return cells
 
     def _is_withheld(self, tree: Node, group: int) -> bool:

@@ -9,16 +9,19 @@ from typing import Any
 import attrs
 
 from subsetdp._budget.amounts import Budget
-from subsetdp._data.frames import can_hold
+from subsetdp._data.frames import as_frame, can_hold
 from subsetdp._data.labels import label_of
+from subsetdp._parts.columns import Typed, as_note, said_of_rows
+from subsetdp._parts.protection import Caveat
 from subsetdp._parts.release import Release
-from subsetdp._query.aggregate import _Columns, _notes, _said
+from subsetdp._query.aggregate import result_frame
+from subsetdp._sql.database.declaration import Database
 from subsetdp._sql.levels import Released
 from subsetdp._sql.outputs import headings
 from subsetdp._sql.plan import SqlPlan
 from subsetdp._sql.results import Results
 
-_EXACT = "Only public tables were read, so this is exact and cost nothing."
+_EXACT = Caveat("Only public tables were read, so this is exact and cost nothing.")
 
 
 @attrs.frozen(kw_only=True)
@@ -34,6 +37,7 @@ class Answer:
         cost: What was charged.
         typed: Whether the labels are public, and so may keep their types.
         seeded: Whether a seed was used.
+        unit: The column of persons, if any.
     """
 
     names: Sequence[str]
@@ -44,6 +48,7 @@ class Answer:
     cost: Budget
     typed: bool
     seeded: bool = False
+    unit: str | None = None
 
     def readable(self, name: str) -> list[Any]:
         """Give a column of labels in which a total can be told from a missing key."""
@@ -60,9 +65,9 @@ class Answer:
             for release in releases
         ]
 
-    def columns(self, data: object, confidence: float = 0.95) -> _Columns:
+    def columns(self, data: object, confidence: float = 0.95) -> Typed:
         """Give the columns of `aggregate`, in the order that was selected, for `frame_like`."""
-        columns: _Columns = {}
+        columns: Typed = {}
         for name in self.names:
             if (keys := self.labels.get(name)) is not None:
                 typed = self.typed and keys and can_hold(data, keys)
@@ -73,14 +78,24 @@ class Answer:
             for side in ("low", "high"):
                 ends = [bar and _or_null(getattr(bar, side)) for bar in bars]
                 columns[f"{name}_{side}"] = ends, float
-        rows = [list(row) for row in zip(*self.figures.values(), strict=True)]
-        columns["warnings"] = [_said(row, [r.warnings for r in row]) for row in rows], str
-        columns["notes"] = [_said(row, [_notes(r) for r in row]) for row in rows], str
+        columns |= said_of_rows(list(zip(*self.figures.values(), strict=True)))
         if not self.figures:
             count = len(next(iter(self.labels.values())))
-            notes = " ".join(("Seeded: not private.",) * self.seeded + self.notes)
+            notes = as_note(self.notes, self.unit, self.cost, seeded=self.seeded)
             columns |= {"warnings": ([""] * count, str), "notes": ([notes] * count, str)}
         return columns
+
+    def records(self, confidence: float) -> list[tuple[Any, ...]]:
+        """Give a header and the rows of those columns."""
+        columns = {name: cells for name, (cells, _) in self.columns(None, confidence).items()}
+        return [tuple(columns), *zip(*columns.values(), strict=True)]
+
+    def frame(self, data: object) -> Any:
+        """Give those columns as the data's kind of frame."""
+        if isinstance(data, Database) and isinstance(data.source, Mapping):
+            tables = data.source.values()
+            data = next((table for table in tables if as_frame(table) is not None), data)
+        return result_frame(data, self.columns(data))
 
 
 def _or_null(number: float) -> float | None:
@@ -88,7 +103,7 @@ def _or_null(number: float) -> float | None:
 
 
 def laid_out(plan: SqlPlan, released: Released, results: Results, blank: Release) -> Answer:
-    """Compute the selected columns in the groups that are shown. `blank` has the cost and seed."""
+    """Compute the selected columns in the groups that are shown. `blank` has the cost and the like."""
     shown, undecided = results.order(), results.undecided()
     labels, figures, totals = {}, {}, {}
     for output in plan.afterwards.outputs:
@@ -112,6 +127,7 @@ def laid_out(plan: SqlPlan, released: Released, results: Results, blank: Release
         cost=blank.cost,
         typed=plan.keys is not None,
         seeded=blank.seeded,
+        unit=blank.unit,
     )
 
 

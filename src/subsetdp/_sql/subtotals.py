@@ -12,6 +12,7 @@ import numpy as np
 
 from subsetdp._data.grid import Floats
 from subsetdp._data.labels import label_of
+from subsetdp._parts.protection import Caveat
 from subsetdp._parts.release import Release, moved
 
 _MORE = "This total is not the sum of the groups under it, as some are left out or withheld."
@@ -49,7 +50,7 @@ def reconciled(
     for row in {row for total, parts in sums for row in (total, *parts)}:
         results[row] = moved(results[row], float(fitted[row]))
     for row in apart:
-        results[row] = attrs.evolve(results[row], notes=(*results[row].notes, _MORE))
+        results[row] = attrs.evolve(results[row], notes=(*results[row].notes, Caveat(_MORE)))
     return results
 
 

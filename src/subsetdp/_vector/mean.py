@@ -13,6 +13,7 @@ import numpy as np
 from subsetdp._arguments import Number, as_epsilon, positive
 from subsetdp._budget.accountant import Accountant
 from subsetdp._budget.amounts import Budget
+from subsetdp._budget.cautions import Purpose
 from subsetdp._budget.zcdp import rho_from_epsilon
 from subsetdp._data.grid import Floats
 from subsetdp._run.pipeline import compose
@@ -27,7 +28,7 @@ _METHODS = {"auto": by_shrinking, "coordinates": by_coordinates}
 
 @attrs.frozen(kw_only=True, eq=False)
 class VectorRelease:
-    """A private mean of vectors. All of it is safe to publish.
+    """A mean of vectors that protects each row. All of it is safe to publish.
 
     Attributes:
         value: The estimate, with one entry for each column. It is read-only.
@@ -56,6 +57,7 @@ class VectorRelease:
             "rho": self.rho,
             "warnings": list(self.warnings),
             "seeded": self.seeded,
+            "protects": "row",
         }
 
 
@@ -100,7 +102,7 @@ def vector_mean(
         session(
             lambda _: contextlib.nullcontext(as_coordinates(data, dimension)),
             cost,
-            f"vector mean ({method})",
+            Purpose(f"vector mean ({method})"),
             accountant,
             seed,
         ) as (table, run),

@@ -1,6 +1,7 @@
 """Turn failures into one message and a documented exit code."""
 
 import enum
+import functools
 import os
 import re
 import signal
@@ -13,7 +14,7 @@ from typing import Any
 
 import click
 
-from subsetdp import BudgetExceededError, LedgerError
+from subsetdp import BudgetExceededError, LedgerError, PrivacyWarning
 from subsetdp.cli.output import printable
 from subsetdp.files import FileError
 
@@ -78,7 +79,8 @@ def _explain(error: BaseException, *, interrupted: bool) -> Failure:
     elif isinstance(error, LedgerError):
         message, code = str(error), Exit.LEDGER
     else:
-        message, code = _as_flags(str(error)), Exit.USAGE
+        is_in_a_file = any(note.startswith("This is about the table") for note in notes)
+        message, code = str(error) if is_in_a_file else _as_flags(str(error)), Exit.USAGE
     return Failure("\n".join([message, *notes]), code)
 
 
@@ -100,10 +102,14 @@ def _as_flags(message: str) -> str:
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    def show(message: Warning | str, *_: object, **__: object) -> None:
-        click.echo(f"Warning: {message}", err=True)
+    @functools.cache  # A command warns of its arguments first, and the release may do so again.
+    def say(message: str) -> None:
+        click.echo(printable(f"Warning: {message}", "\n"), err=True)
 
-    with warnings.catch_warnings():
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        say(str(message))
+
+    with warnings.catch_warnings(action="always", category=PrivacyWarning):
         warnings.showwarning = show
         yield
 

@@ -14,10 +14,18 @@ from subsetdp._distribution import pictures
 from subsetdp._distribution.bins import BINS
 from subsetdp._distribution.histogram_query import HistogramQuery, hint_for_text
 from subsetdp._distribution.histograms import Histogram, as_rows
-from subsetdp._parts.display import SEEDED
+from subsetdp._parts.text_table import aligned
 from subsetdp.cli import options
 from subsetdp.cli.failures import Exit, Failure
-from subsetdp.cli.output import aligned, echo_json, echo_lines, key_texts
+from subsetdp.cli.output import (
+    NO_GROUP,
+    echo_json,
+    echo_lines,
+    ending,
+    key_texts,
+    wanted,
+    with_flags,
+)
 from subsetdp.cli.reading import reading_flags
 from subsetdp.cli.running import run_on_file
 
@@ -73,10 +81,12 @@ def _plot(_: object, __: object, path: str | None) -> str | None:
 @options.running
 @options.confidence
 @options.as_json
+@options.verbose
 @options.progress
 @reading_flags
-def histogram(bins: Any, plot: str | None, column: str, confidence: float, **flags: Any) -> None:
+def histogram(bins: Any, plot: str | None, column: str, **flags: Any) -> None:
     """Release a histogram of a column of numbers or text."""
+    confidence = flags["confidence"]
     by, listed = flags["by"], [key for keys in flags["categories"] for key in keys]
     asked = HistogramQuery.of(
         column,
@@ -97,7 +107,7 @@ def histogram(bins: Any, plot: str | None, column: str, confidence: float, **fla
         each = [{"key": key} | _plain(own, confidence) for key, own in found.items()]
         echo_json(each if by else _plain(found[None], confidence))
     else:
-        echo_lines(_lines(found, by, column, confidence, query.cost))
+        echo_lines(_lines(found, by, column, query, flags))
     if plot is None:
         return
     try:
@@ -115,7 +125,13 @@ def _plain(found: Histogram, confidence: float) -> dict[str, Any]:
         [end if math.isfinite(end) else None for end in side.tolist()]
         for side in found.interval(confidence)
     )
-    plain = {"counts": found[0].tolist(), "labels": found.labels, "low": low, "high": high}
+    plain: dict[str, Any] = {
+        "counts": found[0].tolist(),
+        "labels": found.labels,
+        "low": low,
+        "high": high,
+    }
+    plain |= {"protects": "row" if found.unit is None else "person", "unit": found.unit}
     if found.distribution is not None:
         return plain | {"edges": found[1].tolist(), "distribution": found.distribution.to_dict()}
     cost = {"epsilon": float(found.cost.epsilon), "delta": float(found.cost.delta)}
@@ -123,8 +139,13 @@ def _plain(found: Histogram, confidence: float) -> dict[str, Any]:
 
 
 def _lines(
-    found: dict[Any, Histogram], by: Sequence[str], column: str, confidence: float, cost: sdp.Budget
+    found: dict[Any, Histogram],
+    by: Sequence[str],
+    column: str,
+    query: sdp.Query,
+    flags: dict[str, Any],
 ) -> list[str]:
+    confidence, notes = flags["confidence"], {n: None for own in found.values() for n in own.notes}
     block = "█" if "█".encode(sys.stdout.encoding or "utf-8", "ignore") else "#"
     rows = [[*by, column, "count", f"{100 * confidence:.10g}% interval", ""]]
     warnings: dict[str, None] = {}
@@ -133,12 +154,9 @@ def _lines(
         for *texts, part in as_rows(own, confidence):
             rows.append([*keys, *texts, block * math.ceil(_LONGEST * part)])
         group = f" for {', '.join(keys)}" if by else ""
-        warnings |= {f"Warning{group}: {text}": None for text in own.warnings}
+        warnings |= {f"Warning{group}: {with_flags(text)}": None for text in own.warnings}
     return [
-        *(aligned(rows, right={"count"}) if found else ["No group was large enough to be shown."]),
-        "",
-        f"Spent {cost}. The counts are noisy.",
-        *dict.fromkeys(note for own in found.values() for note in own.notes),
+        *([*aligned(rows, right={"count"}), ""] if found else [NO_GROUP]),
+        *ending(query.unit, query.cost, flags, wanted(notes, flags)),
         *warnings,
-        *[f"Warning: {SEEDED}"] * any(own.seeded for own in found.values()),
     ]

@@ -83,6 +83,12 @@ epsilon = click.option("--epsilon", required=True, metavar="E", help="The total 
 column = click.option("--column", required=True, metavar="NAME", help="The column of values.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 html = click.option("--html", metavar="PATH", help="Also save a page to share.")
+page = together(html, click.option("--title", metavar="TEXT", help="The heading of that page."))
+verbose = click.option("--verbose", is_flag=True, help="Also print the notes on the method.")
+ledger = click.option("--ledger", metavar="PATH", help="Charge this ledger; see `subsetdp ledger`.")
+seed = click.option(
+    "--seed", type=int, metavar="N", help="Repeat the noise. For tests: not private."
+)
 parameters = click.option(
     "--param",
     "parameters",
@@ -138,15 +144,30 @@ grouping = together(
         help="The groups one person may be in; all by default.",
     ),
 )
+sql_keys = click.option(
+    "--keys",
+    multiple=True,
+    metavar="A,B",
+    callback=key_lists,
+    help="The groups, if public. Give it once for each term of GROUP BY.",
+)
+sql_bounds = click.option(
+    "--bounds",
+    multiple=True,
+    type=(str, float, float),
+    metavar="COLUMN LO HI",
+    callback=lambda _, __, given: {name: (low, high) for name, low, high in given},
+    help="Public limits on a column, if you know any. Repeat it for more.",
+)
 progress = click.option(
     "--progress/--no-progress",
     default=None,
     help="Show a progress bar. By default, only on a terminal.",
 )
 running = together(
-    click.option("--ledger", metavar="PATH", help="Charge this ledger; see `subsetdp ledger`."),
+    ledger,
     click.option("--engine", metavar="NAME", help="duckdb (the default), spark or a plugin's."),
-    click.option("--seed", type=int, metavar="N", help="Repeat the noise. For tests: not private."),
+    seed,
 )
 confidence = click.option(
     "--confidence",
@@ -159,5 +180,6 @@ printing = together(
     confidence,
     as_json,
     click.option("--csv", "as_csv", is_flag=True, help="Print CSV."),
+    verbose,
     progress,
 )

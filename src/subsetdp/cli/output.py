@@ -1,22 +1,25 @@
 """Print releases as a table, JSON or CSV."""
 
-import csv
-import io
 import json
 import math
 import re
 import sys
-import unicodedata
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import click
 
 from subsetdp._budget.amounts import Budget
-from subsetdp._parts.display import SEEDED
+from subsetdp._budget.cautions import cautions
+from subsetdp._errors import PrivacyWarning
 from subsetdp._parts.intervals import Interval
+from subsetdp._parts.protection import SEEDED, Caveat, protected
 from subsetdp._parts.release import Release, shown_bar
+from subsetdp._parts.text_table import aligned, as_csv, one_line
+from subsetdp._query.query import Query
 
+NO_GROUP = "No group was large enough to be shown."
 _CSV_FIELDS = ["value", "low", "high", "interval_unit", "confidence", "epsilon", "delta"]
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
@@ -44,54 +47,87 @@ def echo_json(value: object) -> None:
 
 
 def print_csv(results: Sequence[Result], confidence: float, by: Sequence[str]) -> None:
-    """Print one row a release, in UTF-8, with text that no spreadsheet runs as a formula."""
-    rows: list[Sequence[object]] = [[*by, "statistic", *_CSV_FIELDS, "notes", "warnings"]]
+    """Print one row a release. Where a bar is in rows, the one in the data's unit comes last."""
+    has_both = any(r.interval() != shown_bar(r) for _, r in results)
+    more = ["value_low", "value_high"] * has_both
+    rows: list[Sequence[object]] = [[*by, "statistic", *_CSV_FIELDS, "notes", "warnings", *more]]
     for key, release in results:
-        bar = release.interval(confidence)
+        bar, own = release.interval(confidence), release.interval(confidence, unit="value")
         ends = [bar.low, bar.high, bar.unit, bar.confidence] if bar else [None] * 4
         row = [release.statistic, release.value, *ends, release.epsilon, float(release.cost.delta)]
-        row += [" ".join(release.notes), " ".join(_warnings(release))]
-        rows.append([*_keys(key, by), *row])
-    text = io.StringIO()
-    # Quoting all text keeps a key whole in a spreadsheet that splits on semicolons or tabs.
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows([_inert(cell) for cell in row] for row in rows)
-    click.echo(text.getvalue().encode(errors="replace"), nl=False)
+        row += [" ".join([*release.notes, protected(release.unit)])]
+        row += [" ".join([*release.warnings, *[SEEDED] * release.seeded])]
+        rows.append([*_keys(key, by), *row, *[own and own.low, own and own.high] * has_both])
+    echo_csv(rows)
 
 
-def _inert(cell: object) -> object:
-    if not isinstance(cell, str):
-        return cell
-    cell = printable(cell, "\t\n") if sys.stdout.isatty() else cell
-    start = unicodedata.normalize("NFKC", cell)
-    risky = start.startswith(("\t", "\r", "\n")) or start.lstrip().startswith(tuple("=+-@"))
-    return f"'{cell}" if risky else cell
+def echo_csv(rows: Iterable[Iterable[object]]) -> None:
+    """Print CSV in UTF-8. On a terminal, control characters are escaped too."""
+    text = as_csv([_safe(cell) for cell in row] for row in rows)
+    click.echo(text.encode(errors="replace"), nl=False)
 
 
-def print_table(
-    results: Sequence[Result], confidence: float, by: Sequence[str], cost: Budget
-) -> None:
+def _safe(cell: object) -> object:
+    return printable(cell, "\t\n") if isinstance(cell, str) and sys.stdout.isatty() else cell
+
+
+def print_table(results: Sequence[Result], query: Query, flags: Mapping[str, Any]) -> None:
     """Print aligned columns, and under them what is needed to read them, each thing once."""
-    level = f"{100 * confidence:.10g}%"
-    rows = [[*by, "statistic", "value", f"{level} interval", "warning"]]
+    confidence, by = flags["confidence"], flags["by"]
+    rows = [[*by, "statistic", "value", f"{100 * confidence:.10g}% interval", "warning"]]
     footnotes: dict[str, int] = {}
-    notes: dict[str, None] = {}
+    notes: list[str] = []
     for key, release in results:
         bar = shown_bar(release, confidence)
         marks = [footnotes.setdefault(text, len(footnotes) + 1) for text in release.warnings]
-        value, ends = _figures(release.value, bar)
-        flags = " ".join(f"[{mark}]" for mark in marks)
-        rows.append([*key_texts(key, by), release.statistic, value, ends, flags])
-        notes.update(dict.fromkeys(release.notes))
+        shown = " ".join(f"[{mark}]" for mark in marks)
+        rows.append([*key_texts(key, by), release.statistic, *figures(release.value, bar), shown])
+        notes += release.notes
         if bar:
-            notes[f"What the interval covers: {bar.covers}."] = None
+            covers = f"What the interval covers: {bar.covers}."
+            notes.append(Caveat(covers) if bar.unit == "rows" else covers)
     used = [index for index in range(len(rows[0])) if any(row[index] for row in rows[1:])]
     table = [[row[index] for index in used] for row in rows]
-    lines = aligned(table, right={"value"}) if results else []
-    lines += ["" if results else "No group was large enough to be shown.", f"Spent {cost}.", *notes]
-    lines += [f"Warning: {SEEDED}"] * any(release.seeded for _, release in results)
-    lines += [f"Warning [{mark}]: {text}" for text, mark in footnotes.items()]
-    echo_lines(lines)
+    lines = [*aligned(table, right={"value"}), ""] if results else [NO_GROUP]
+    lines += ending(query.unit, query.cost, flags, wanted(dict.fromkeys(notes), flags))
+    echo_lines([*lines, *numbered(footnotes)])
+
+
+def wanted(notes: Iterable[str], flags: Mapping[str, Any]) -> list[str]:
+    """Keep the caveats, and the notes on the method only with --verbose."""
+    return [note for note in notes if flags["verbose"] or isinstance(note, Caveat)]
+
+
+def ending(
+    unit: str | None,
+    cost: Budget,
+    flags: Mapping[str, Any],
+    notes: Iterable[str] = (),
+    remedy: str = "--unit",
+) -> list[str]:
+    """Say whom a result protects and what it cost, with the `remedy` if that is each row."""
+    hint = f" If a person can have several rows, name their column with {remedy}." * (unit is None)
+    lines = [protected(unit) + hint, f"Spent {cost}."] * (cost != 0)
+    return [*lines, *notes, *[f"Warning: {SEEDED}"] * (flags["seed"] is not None and cost != 0)]
+
+
+def numbered(texts: Iterable[str], reword: Callable[[str], str] | None = None) -> list[str]:
+    """Write warnings under the marks that a table gives them."""
+    return [f"Warning [{n}]: {(reword or with_flags)(text)}" for n, text in enumerate(texts, 1)]
+
+
+def with_flags(advice: str) -> str:
+    """Name the command line's flags in a warning's advice."""
+    advice = re.sub(r"\b([Rr]aise) epsilon\b", r"\1 --epsilon", advice)
+    advice = re.sub(r"\b(give (?:tight |tighter )?)bounds\b", r"\1--bounds", advice)
+    advice = re.sub(r"\bmethod='(\w+)'", r"--method \1", advice)
+    return advice.replace('per_unit="sum"', "--per-unit sum")
+
+
+def warn_first(cost: Budget, others: Iterable[str] = ()) -> None:
+    """Warn of the arguments on standard error, before anything is read or spent."""
+    for text in (*cautions(cost), *map(with_flags, others)):
+        warnings.warn(text, PrivacyWarning, stacklevel=2)
 
 
 def key_texts(key: object, by: Sequence[str]) -> list[str]:
@@ -99,11 +135,7 @@ def key_texts(key: object, by: Sequence[str]) -> list[str]:
     return [part or "(missing)" for part in _keys(key, by)]
 
 
-def _warnings(release: Release) -> list[str]:
-    return [*release.warnings, *[SEEDED] * release.seeded]
-
-
-def _figures(value: float, bar: Interval | None) -> tuple[str, str]:
+def figures(value: float, bar: Interval | None) -> tuple[str, str]:
     """Show a value to three digits of its error bar's width, or in full if it has no such bar."""
     if bar is None:
         return f"{value:.12g}", ""
@@ -118,20 +150,6 @@ def _figures(value: float, bar: Interval | None) -> tuple[str, str]:
     return shown, f"{low} to {high}"
 
 
-def aligned(rows: Sequence[Sequence[str]], right: Iterable[str] = ()) -> list[str]:
-    """Lay out a header and its rows. Columns whose heading is in `right` align that way."""
-    cells = [[_one_line(cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
-    lines = []
-    for row in cells:
-        padded = []
-        for heading, cell, width in zip(rows[0], row, widths, strict=True):
-            gap = " " * (width - _width(cell))
-            padded.append(gap + cell if heading in right else cell + gap)
-        lines.append("  ".join(padded).rstrip())
-    return lines
-
-
 def echo_lines(lines: Iterable[str]) -> None:
     """Print text, escaping what the terminal's encoding lacks: the budget is already spent."""
     encoding = sys.stdout.encoding or "utf-8"
@@ -141,14 +159,4 @@ def echo_lines(lines: Iterable[str]) -> None:
 
 def printable(text: str, kept: str) -> str:
     """Escape the characters that a terminal would obey, but for those in `kept`."""
-    return _CONTROL.sub(lambda found: found[0] if found[0] in kept else _one_line(found[0]), text)
-
-
-def _one_line(text: str) -> str:
-    """Escape control characters, so that a key cannot move the cursor or forge a row."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
-def _width(text: str) -> int:
-    visible = (char for char in text if not unicodedata.combining(char))
-    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in visible)
+    return _CONTROL.sub(lambda found: found[0] if found[0] in kept else one_line(found[0]), text)

@@ -7,6 +7,8 @@ import click
 
 import subsetdp as sdp
 from subsetdp._page.document import render
+from subsetdp._page.figures import as_rows
+from subsetdp._page.section import Section
 from subsetdp._page.target import page_file
 from subsetdp._parts.recipes import Statistic
 from subsetdp.cli import options, output
@@ -36,12 +38,14 @@ def _release(
     elif flags["as_csv"]:
         output.print_csv(results, flags["confidence"], by)
     else:
-        output.print_table(results, flags["confidence"], by, query.cost)
+        output.print_table(results, query, flags)
     if save:
         names = ", ".join(dict.fromkeys(release.statistic for _, release in results))
         question = (names or "Statistics") + f" of {column}" * (column is not None)
-        facts = {"unit": flags["unit"], "confidence": flags["confidence"]}
-        save(render(results, by=by, cost=query.cost, question=question, **facts))
+        rows = as_rows(results, len(by), flags["confidence"])
+        section = Section(title=flags["title"] or "", question=question, by=by, rows=rows)
+        facts = {"confidence": flags["confidence"], "seeded": flags["seed"] is not None}
+        save(render([section], unit=query.unit, cost=query.cost, **facts))
 
 
 def _flags(*own: options.Decorator) -> options.Decorator:
@@ -51,7 +55,7 @@ def _flags(*own: options.Decorator) -> options.Decorator:
         options.grouping,
         options.running,
         options.printing,
-        options.html,
+        options.page,
         reading_flags,
     )
 

@@ -6,9 +6,11 @@ from typing import Any
 import attrs
 
 import subsetdp as sdp
+from subsetdp._query.query import plan_of
 from subsetdp._run.opening import find_engine
 from subsetdp.cli import options
 from subsetdp.cli.keys import match_keys
+from subsetdp.cli.output import warn_first
 from subsetdp.cli.progress import progress_bar
 from subsetdp.cli.reading import read_options
 from subsetdp.files import open_table
@@ -20,6 +22,7 @@ def run_on_file(
     """Read these columns of values, with the flags' keys and unit, and release."""
     by = flags.get("by", ())
     reading = read_options(flags)
+    warn_first(query.cost, (text for task in plan_of(query).tasks for text in task.warnings))
     if flags["engine"] is not None:
         find_engine(None, flags["engine"])
     ledger = None if flags["ledger"] is None else sdp.Ledger(flags["ledger"])

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import csv
 import functools
-import io
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -17,8 +15,10 @@ from subsetdp._data.labels import label_of
 from subsetdp._page.document import render
 from subsetdp._page.figures import attributed
 from subsetdp._page.target import page_file
-from subsetdp._parts.display import SEEDED
 from subsetdp._parts.release import shown_bar
+from subsetdp._parts.text_table import aligned
+from subsetdp._report.definition import as_data, files_of
+from subsetdp._report.reports import section_of
 from subsetdp.cli import options, output
 from subsetdp.cli.keys import match_keys
 from subsetdp.cli.progress import progress_bar
@@ -37,17 +37,12 @@ if TYPE_CHECKING:
 @options.epsilon
 @click.option("--unit", metavar="COLUMN", help="Protect whole people, named in this column.")
 @click.option("--delta", metavar="D", help="Choose the groups privately, such as with 1e-6.")
-@click.option(
-    "--keys",
-    multiple=True,
-    metavar="A,B",
-    callback=options.key_lists,
-    help="The groups, if public. Give it once for each term of GROUP BY.",
-)
+@options.sql_keys
+@options.sql_bounds
 @click.option("--explain", is_flag=True, help="Show the plan. Read no row and spend nothing.")
 @options.running
 @options.printing
-@options.html
+@options.page
 @reading_flags
 @date_flags
 def sql(query: str, file: str, **flags: Any) -> None:
@@ -67,39 +62,37 @@ def sql(query: str, file: str, **flags: Any) -> None:
 
     if flags["as_json"] + flags["as_csv"] + (flags["html"] is not None) + flags["explain"] > 1:
         raise click.UsageError("Choose one of --json, --csv and --html, or --explain.")
-    data = sdp.Database.load(file) if file.lower().endswith(".toml") else file
+    data = as_data(file)
     with ask(query, data, flags["unit"], read_options(flags)) as asked:
         count = len(asked.question.statement.keys) if asked.question else 0
         keys = options.combined_keys(flags["keys"], count)
-        planned = plan_all(asked, epsilon=flags["epsilon"], delta=flags["delta"], keys=keys)
+        planned = plan_all(
+            asked, keys=keys, **{n: flags[n] for n in ("epsilon", "delta", "bounds")}
+        )
+        output.warn_first(planned.cost)
         if flags["explain"]:
             return output.echo_lines(list(explained(asked, planned)))
-        save = None if flags["html"] is None else _page(planned, data, file, flags)
+        reads = [file, flags["ledger"], *files_of(data)]
+        save = None if flags["html"] is None else page_file(flags["html"], reads)
         ledger = None if flags["ledger"] is None else sdp.Ledger(flags["ledger"])
         with progress_bar("answering", shown=flags["progress"]):
             running = {"accountant": ledger, "seed": flags["seed"], "engine": flags["engine"]}
             inspect = functools.partial(_check_keys, planned, flags)
-            found = answer(asked, planned, inspect=inspect, **running)
+            found = answer(asked, planned, inspect=inspect, name_missing=True, **running)
     confidence = flags["confidence"]
-    if flags["as_json"] or flags["as_csv"]:
-        records = {name: cells for name, (cells, _) in found.columns(None, confidence).items()}
-        (_print_json if flags["as_json"] else _print_csv)(records)
+    if flags["as_json"]:
+        output.echo_json(as_objects(found, confidence))
+    elif flags["as_csv"]:
+        output.echo_csv(found.records(confidence))
     else:
-        _print_table(found, confidence)
+        table, notes, warnings = laid_out(found, flags)
+        ending = output.ending(asked.unit, found.cost, flags, notes)
+        output.echo_lines([*table, *ending, *output.numbered(warnings)])
     if save:
-        unit = data.unit if isinstance(data, sdp.Database) else flags["unit"]
-        facts = {"unit": unit, "question": query, "confidence": confidence}
-        save(render(found.pairs, by=list(found.labels), cost=found.cost, **facts))
+        section = section_of(found, flags["title"] or "", query, confidence)
+        facts = {"confidence": confidence, "seeded": found.seeded}
+        save(render([section], unit=asked.unit, cost=found.cost, **facts))
     return None
-
-
-def _page(planned: Plans, data: object, file: str, flags: dict[str, Any]) -> Callable[[str], None]:
-    """Check that there will be a page and a place for it, and give what saves it."""
-    if not any(shown.is_figure for plan in planned.plans[-1:] for shown in plan.afterwards.outputs):
-        raise click.UsageError("--html needs a noisy number to show. Select one, such as COUNT(*).")
-    source = data.source if isinstance(data, sdp.Database) else {}
-    tables = map(str, source.values() if isinstance(source, dict) else [source])
-    return page_file(flags["html"], [file, flags["ledger"], *tables])
 
 
 def _check_keys(planned: Plans, flags: dict[str, Any], name: str, table: Table) -> None:
@@ -115,20 +108,15 @@ def _check_keys(planned: Plans, flags: dict[str, Any], name: str, table: Table) 
             match_keys(keys, table, name)
 
 
-def _print_json(columns: dict[str, list[Any]]) -> None:
-    rows = zip(*columns.values(), strict=True)
-    output.echo_json([dict(zip(columns, row, strict=True)) for row in rows])
+def as_objects(found: Answer, confidence: float) -> list[dict[str, Any]]:
+    """Give each row as an object for JSON."""
+    header, *rows = found.records(confidence)
+    return [dict(zip(header, row, strict=True)) for row in rows]
 
 
-def _print_csv(columns: dict[str, list[Any]]) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    rows = [tuple(columns), *zip(*columns.values(), strict=True)]
-    writer.writerows(map(output._inert, row) for row in rows)
-    click.echo(text.getvalue().encode(errors="replace"), nl=False)
-
-
-def _print_table(found: Answer, confidence: float) -> None:
+def laid_out(found: Answer, flags: dict[str, Any]) -> tuple[list[str], list[str], list[str]]:
+    """Give the lines of a table, the notes to show under it, and the warnings that it marks."""
+    confidence = flags["confidence"]
     columns: list[Sequence[str]] = []
     for name in found.names:
         if name in found.labels:
@@ -141,20 +129,21 @@ def _print_table(found: Answer, confidence: float) -> None:
     warnings = list(dict.fromkeys(text for release in releases for text in release.warnings))
     if warnings:
         columns.append(["warning", *(_marks(row, warnings) for row in rows)])
-    lines = output.aligned(list(zip(*columns, strict=True)), right=found.figures)
+    lines = aligned(list(zip(*columns, strict=True)), right=found.figures)
     lines = [*lines, ""] if lines[1:] else ["No group was large enough, or met the conditions."]
-    lines += [f"Spent {found.cost}."] * (found.cost != 0)
-    lines += attributed((release.statistic, note) for release in releases for note in release.notes)
-    lines += [] if releases else found.notes
-    lines += [f"Warning: {SEEDED}"] * found.seeded
-    lines += [f"Warning [{mark}]: {text}" for mark, text in enumerate(warnings, 1)]
-    output.echo_lines(lines)
+    said = [(r.statistic, note) for r in releases for note in output.wanted(r.notes, flags)]
+    names = {release.statistic for release in releases}
+    return (
+        lines,
+        attributed(said, names) if releases else output.wanted(found.notes, flags),
+        warnings,
+    )
 
 
 def _figures(release: sdp.Release, confidence: float) -> tuple[str, str]:
     if math.isnan(release.value):
         return "NULL", ""
-    return output._figures(release.value, shown_bar(release, confidence))
+    return output.figures(release.value, shown_bar(release, confidence))
 
 
 def _marks(row: Sequence[sdp.Release], warnings: list[str]) -> str:

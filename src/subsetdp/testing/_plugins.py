@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, Literal
 
 import attrs
@@ -41,15 +41,23 @@ class _Skip(Exception):
     """The check does not apply as it stands."""
 
 
-def check_plugins() -> Iterator[Result]:
+def check_plugins(
+    only: Collection[str] = (), starting: Callable[[str], None] = lambda _: None
+) -> Iterator[Result]:
     """Check each property, statistic, mechanism and method.
 
     A factory is called with each dict of keywords in its attribute `examples`, or else with none.
     Names that several plugins claim are left out, as are engines.
+
+    Args:
+        only: If any, the plugins to check, or the names of single things that they provide.
+        starting: Is told of each check before it runs.
     """
     for kind, check in _CHECKS.items():
         for plugin in registry().plugins:
             for name in sorted(plugin.provides.get(kind, ())):
+                if only and not {plugin.name, name} & {*only}:
+                    continue
                 try:
                     factory = registry().find(kind, name)
                 except PluginError:
@@ -59,6 +67,7 @@ def check_plugins() -> Iterator[Result]:
                     result = Result(
                         kind, f"{name}({shown})" if shown else name, plugin.name, "passed"
                     )
+                    starting(f"the {kind} {result.name}")
                     try:
                         if kind != "method":
                             _require_complete(factory, parameters)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,31 @@ from subsetdp.files.locate.sources import without_secrets
 
 _FORMAT = 1
 _FIELDS = ("source", "unit", "links", "public")
+
+
+def read_toml(path: str | os.PathLike[str], version: int) -> dict[str, Any]:
+    """Read a TOML file's fields, which may state that they are in this format."""
+    try:
+        fields = tomllib.loads(Path(path).expanduser().read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise FileError(f"{without_secrets(str(path))}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise FileError(f"{path} is not UTF-8 text. Save it as that.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise FileError(f"{path} is not valid TOML: {error}.") from None
+    if fields.pop("format", version) != version:
+        raise FileError(f"{path} is not in format {version}. Upgrade subsetdp.")
+    return fields
+
+
+def check_fields(
+    place: str, fields: Mapping[str, Any], known: Sequence[str], needed: Sequence[str]
+) -> None:
+    """Refuse a field that is unknown, and so probably misspelt, and the lack of a needed one."""
+    if unknown := [name for name in fields if name not in known]:
+        raise FileError(f"{place} has no use for {unknown[0]!r}. Use {', '.join(known)}.")
+    if absent := [name for name in needed if name not in fields]:
+        raise FileError(f"{place} needs the line {absent[0]} = ..., above any [section] within it.")
 
 
 def _as_links(links: Mapping[str, str] | None) -> Mapping[str, str]:
@@ -79,21 +104,8 @@ class Database:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Database:
         """Read the same fields from a TOML file. Its paths start from the folder that it is in."""
-        file = Path(path).expanduser()
-        try:
-            fields = tomllib.loads(file.read_text(encoding="utf-8-sig"))
-        except OSError as error:
-            raise FileError(f"{without_secrets(str(path))}: {error.strerror}.") from None
-        except UnicodeDecodeError:
-            raise FileError(f"{path} is not UTF-8 text. Save it as that.") from None
-        except tomllib.TOMLDecodeError as error:
-            raise FileError(f"{path} is not valid TOML: {error}.") from None
-        if fields.pop("format", _FORMAT) != _FORMAT:
-            raise FileError(f"{path} is not in format {_FORMAT}. Upgrade subsetdp.")
-        if unknown := [name for name in fields if name not in _FIELDS]:
-            raise FileError(f"{path} has no use for {unknown[0]!r}. Use {', '.join(_FIELDS)}.")
-        if absent := [name for name in _FIELDS[:2] if name not in fields]:
-            raise FileError(f'{path} needs the line {absent[0]} = "...", above any [section].')
+        file, fields = Path(path).expanduser(), read_toml(path, _FORMAT)
+        check_fields(str(path), fields, _FIELDS, _FIELDS[:2])
 
         def placed(source: Any) -> Any:
             if isinstance(source, dict):

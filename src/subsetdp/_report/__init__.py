@@ -1,0 +1,1 @@
+"""Reports of several queries, and pages for any result."""
