@@ -78,16 +78,20 @@ class Tail:
 
     FULL_WEIGHT = 5.4  # The next knot counts in proportion up to here: less bias, or less noise.
     LEAST_WEIGHT = 0.6  # It is taken to have this much, if it counts at all.
-    SUDDEN_DOUBT = 1.0  # Taken off its evidence for each unit of a sudden stop.
+    SUDDEN_STOP = 2.0  # Taken off its evidence after a lone value, as of flags, or after zero.
 
-    LONE_STOP = 2.0  # How sudden a stop at a lone value is. More narrows the bars of flags.
-    UNSEEN_WEIGHT = 1.8  # Allowed at the next knot, for a tail of ordinary thickness.
-    PER_OCTAVE = 0.57  # Thickness for each octave from the mean distance to the last knot.
-    MOST_OCTAVES = 6
-    FEW_ROWS = 130  # A side with so few rows is allowed twice as much.
-    SUSPECT = (0.75, 2.3, 0.85)  # Where a knot is allowed for: at first, further out, if thick.
+    # A tail's thickness is a logarithm. These add to it, or take from it.
+    PAST_MODE = 0.42  # For each knot from the heaviest to the last believed one.
+    HEIGHT = -0.7  # For each factor of e by which that last one is above 8.
+    FALL = -0.68  # For each factor of e by which it is below the one before.
+    LONE = -1.7  # If the one before has under an eighth of its weight.
+    AT_ZERO = -1.4
+    FEW_ROWS = 400  # A side with so few rows is taken to hide twice as much.
+
+    UNSEEN_WEIGHT = 1.9  # Allowed at the next knot, at a thickness of 0.
+    SUSPECT = (0.35, 2.3, 0.6)  # Where a knot is allowed for: at first, further out, if thick.
     SUSPECT_WEIGHT = 5.5  # What such a knot is allowed beyond its noisy weight.
-    DOUBTFUL_WEIGHT = 1.5  # Allowed at each knot that lies beside a believed one.
+    DOUBTFUL_WEIGHT = 3.0  # Allowed at each knot that lies beside a believed one.
 
 
 class Bars:
@@ -109,11 +113,11 @@ class Bars:
 class Spacings:
     """A quantile's bars, in noise scales. The loss is the share of misses, and the bars' width."""
 
-    SHARE = (20, 0.12, 0.22)  # A sizing, by the rows beyond the level: a surer bar, a worse value.
-    SLACK = 0.7  # Added to the rows that a 95% bar carries over, for gaps too small to see.
+    SHARE = (20, 0.08, 0.22)  # A sizing, by the rows beyond the level: a surer bar, a worse value.
+    SLACK = 0.4  # Added to the rows that a 95% bar carries over, for gaps too small to see.
     HIDDEN = 2.0  # Added to a bar in rows, for clusters too small to see.
     UNEVEN = 0.2  # The part by which a cell of even rows may be off, besides chance.
-    DECAYS = (2.5, 1.5)  # The powers by which an unlikely spacing, and gap, lose their chance.
+    DECAYS = (2.5, 1.7)  # The powers by which an unlikely spacing, and gap, lose their chance.
     GAP = (0.3, 1.0)  # The odds of a gap before the counts are seen, and the same beside a tie.
     UNSEEN = 0.01  # The odds that the rows lie in no cell, or too thinly to be seen.
     UNEVEN_CHANCE = 0.05  # From this chance of a gap, the bar in rows allows for the worst.
@@ -126,7 +130,7 @@ class Ranks:
     MARGIN_NATS = 10  # Kept beyond a level: fewer wild values, but more levels are moved.
     FOCUSED_MARGIN = 0.7  # Its factor for one level once the rows are found, as strays go less far.
     ROUND_MARGIN = 1.5  # Its factor for levels that inherit the errors of earlier rounds.
-    FOCUS_NATS = 60  # With fewer beyond a level, the rows are found first: safer, and dearer.
+    FOCUS_NATS = 58  # With fewer beyond a level, the rows are found first: safer, and dearer.
     FOCUS_DECAY = 2  # Bits that the mass then loses an octave: fewer strays, more pull inwards.
     UNFOCUSED_BITS = 12  # Bits less mass far from the scale, with the same trade.
 

@@ -1,8 +1,10 @@
+import datetime
 import itertools
 import math
 import os
 import re
 import shutil
+from pathlib import Path
 
 import attrs
 import pytest
@@ -10,9 +12,10 @@ import pytest
 import subsetdp as sdp
 from subsetdp._page.chart import MOST_BARS
 from subsetdp._page.document import render
-from subsetdp._page.figures import number
+from subsetdp._page.figures import as_rows, number
+from subsetdp._page.section import Section
 from subsetdp._page.target import page_file
-from subsetdp.authoring import NoiseBar
+from subsetdp.authoring import Caveat, NoiseBar
 
 COST = sdp.Budget(1, "1e-6")
 MARKUP = [
@@ -30,7 +33,11 @@ def release(name, value, scale=1.0, **fields):
 
 
 def page(pairs, by=("town",), **facts):
-    return render(pairs, by=by, **{"cost": COST, "question": "SELECT 1", **facts})
+    question, rows = facts.pop("question", "SELECT 1"), as_rows(pairs, len(by), 0.95)
+    seeded = any(shown.seeded for _, shown in pairs)
+    return render(
+        [Section(question=question, by=by, rows=rows)], seeded=seeded, **{"cost": COST, **facts}
+    )
 
 
 def test_the_page_says_what_is_protected_and_what_was_spent():
@@ -106,6 +113,47 @@ def test_a_page_never_replaces_the_data(tmp_path, monkeypatch, place):
 
     with pytest.raises(ValueError, match="would replace the data"):
         page_file("data/a.csv", [place, None])
+
+
+def days(count, step=1):
+    return [str(datetime.date(2025, 1, 1) + datetime.timedelta(step * n)) for n in range(count)]
+
+
+def test_a_caveat_is_in_the_open_and_other_notes_are_folded():
+    notes = (Caveat("Some groups are missing."), "A bound was 483.3.")
+
+    shown, folded = page([("a", release("n", 50, notes=notes))]).split("<details>")
+
+    assert "Some groups are missing." in shown
+    assert "483.3" in folded
+    assert "483.3" not in shown
+
+
+def test_a_figure_that_is_mostly_noise_is_shaded_even_without_a_warning():
+    html = page([("a", release("n", 50)), ("b", release("n", 2))])
+
+    assert html.count('<td class="doubtful">') == 1
+    assert "mostly noise" in html
+
+
+@pytest.mark.parametrize(
+    ("by", "keys", "lines"),
+    [
+        (["day"], days(9), 1),
+        (["month"], ["2025-01", "2025-02", "2025-03", "(all)"], 1),
+        (["year"], ["2020", "2021", "2022"], 1),
+        (["day"], days(4) + days(9)[6:], 2),
+        (["town", "day"], list(itertools.product("ab", days(5))), 2),
+        (["town", "day"], list(itertools.product("abcdefg", days(5))), 0),
+        (["price"], ["2020", "2021", "2022"], 0),
+        (["day"], [*days(5), "2025-13-01"], 0),
+    ],
+)
+def test_dates_are_a_line_that_breaks_where_one_is_missing(by, keys, lines):
+    html = page([(key, release("n", 50)) for key in keys], by=by)
+
+    assert html.count("<polyline") == lines
+    assert ("<rect" in html) == (not lines)
 
 
 @pytest.fixture(scope="module")
@@ -184,3 +232,47 @@ def test_long_keys_fit_on_a_phone(show):
 
     assert tab.evaluate("document.documentElement.scrollWidth") <= 360
     assert tab.locator("rect").first.bounding_box()["width"] > 80
+
+
+@pytest.mark.browser
+def test_a_line_in_time_is_to_scale_and_passes_through_its_points(show):
+    tab = show(
+        page([(day, release("n", 10 * (n + 1))) for n, day in enumerate(days(3, 7))], by=["day"])
+    )
+
+    first, middle, last = (dot.bounding_box() for dot in tab.locator("circle").all())
+    line = tab.locator("polyline").evaluate("line => line.getBoundingClientRect().toJSON()")
+    assert middle["x"] - first["x"] == pytest.approx(last["x"] - middle["x"], abs=1)
+    assert first["y"] - middle["y"] == pytest.approx(middle["y"] - last["y"], abs=1)
+    assert (line["left"], line["top"]) == pytest.approx((first["x"] + 3, last["y"] + 3), abs=3)
+
+
+@pytest.mark.browser
+@pytest.mark.parametrize("width", [360, 1000])
+@pytest.mark.parametrize(
+    "keys", [days(200), [f"town {n}" for n in range(200)]], ids=["days", "towns"]
+)
+def test_two_hundred_groups_scroll_under_their_header_within_a_short_page(show, keys, width):
+    tab = show(page([(key, release("n", 500 + n)) for n, key in enumerate(keys)]), width=width)
+
+    tab.locator("tbody tr").last.scroll_into_view_if_needed()
+
+    box, header = (tab.locator(name).first.bounding_box() for name in (".scroll", "thead th"))
+    assert tab.locator("tbody tr").count() == 200
+    assert header["y"] == pytest.approx(box["y"], abs=3)
+    assert tab.evaluate("document.documentElement.scrollHeight") < 3200
+    assert tab.evaluate("document.documentElement.scrollWidth") <= width
+
+
+@pytest.mark.browser
+def test_a_report_links_to_each_table_and_shows_its_query(show):
+    found = sdp.report(Path(__file__).parents[2] / "examples" / "report.toml", seed=0)
+
+    tab = show(found.to_html())
+
+    assert tab.title() == found.title
+    for link, title in zip(tab.locator("nav a").all(), found.tables, strict=True):
+        section = tab.locator(link.get_attribute("href"))
+        assert section.locator("h2").inner_text() == title
+        assert section.locator("pre").inner_text().startswith("SELECT")
+    assert tab.get_by_text("Antiques").is_visible()

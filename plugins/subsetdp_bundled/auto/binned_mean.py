@@ -51,7 +51,7 @@ class BinnedMean(sdp.Mechanism):
         knots, noise = _knots(context), _scale(epsilon) / STEPS
         noisy = np.array(draw, float) / _scale(epsilon)
         offsets = knots.points - knots.points[knots.middle]
-        sides = _sides(knots, offsets, noisy)
+        sides = _sides(knots, noisy)
         at_centre = float(noisy[knots.middle] > 3)
         (below, low_parts), (above, high_parts) = (side.counted() for side in sides)
         weights = np.concatenate([below[::-1], [at_centre * noisy[knots.middle]], above])
@@ -96,15 +96,17 @@ def _scale(epsilon: Fraction) -> int:
     return math.ceil(STEPS / epsilon)
 
 
-def _sides(knots: Knots, offsets: Floats, noisy: Floats) -> list[Side]:
+def _sides(knots: Knots, noisy: Floats) -> list[Side]:
     """Start each side's tail after its last believed knot, or else a little within the other's."""
     weights = knots.by_side(noisy)
     believed = thresholding.believed(weights, knots.nearest)
     start = max([own[-1] - 3 for own in believed if own] + [0])
-    return [
-        Side(distances, side, own, own[-1] + 1 if own else start)
-        for distances, side, own in zip(knots.by_side(abs(offsets)), weights, believed, strict=True)
+    ends = [own[-1] + 1 if own else start for own in believed]
+    zeros = [
+        bool((points[:end][-1:] == 0).any())
+        for points, end in zip(knots.by_side(knots.points), ends, strict=True)
     ]
+    return list(map(Side, weights, believed, ends, zeros))
 
 
 def _tails(sides: list[Side], levers: list[Floats], noise: float) -> Tails:

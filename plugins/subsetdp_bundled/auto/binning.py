@@ -25,12 +25,12 @@ _FETCHED = 2**16  # Up to so many rows are read at once, which is quicker than a
 
 @attrs.frozen(eq=False)
 class Knots:
-    """A centre, the points at each power of 2 from it, and the two limits.
+    """A centre, points whose distances from it double, and the two limits.
 
     Attributes:
         points: All of them, in increasing order.
         middle: The centre's place among them.
-        nearest: The power of 2 at which the first knot on each side lies.
+        nearest: The power of 2 that the first knot on each side is within, by under a factor of 2.
     """
 
     points: Floats
@@ -87,7 +87,10 @@ def knots_about(centre: float, limits: tuple[float, float]) -> Knots:
     centre = next((end for end in limits if abs(centre - end) < gap), centre)
     distances = np.ldexp(1.0, np.arange(first, 1000))
     low, high = limits
-    below, above = centre - distances, centre + distances
+    # Rows often stop at zero, so the distances on that side shrink until a knot lands there.
+    inwards = distances * (part if 0.5 < (part := abs(math.frexp(centre)[0])) < 1 else 1)
+    below = centre - (inwards if centre > 0 else distances)
+    above = centre + (inwards if centre < 0 else distances)
     lower = np.append(below[below - low >= gap], [low] * (low < centre))
     upper = np.append(above[high - above >= gap], [high] * (centre < high))
     return Knots(np.concatenate([lower[::-1], [centre], upper]), len(lower), first)

@@ -251,5 +251,5 @@ def _cuts(
 
 def with_bars(stages: Sequence[sdp.Stage], bars: QuantileBars) -> list[sdp.Stage]:
     """Follow the stages that estimate quantiles with their bars, whose share they leave alone."""
-    share = Share("12% to 22% of epsilon", REST.rule)
+    share = Share("8% to 22% of epsilon", REST.rule)
     return [*keeping_back(stages, bars.epsilon), sdp.Stage("bars", bars, share)]

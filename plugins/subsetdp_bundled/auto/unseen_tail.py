@@ -23,16 +23,16 @@ class Side:
     """The knots on one side of the centre, from the nearest outwards.
 
     Attributes:
-        distances: From the centre.
         weights: With noise.
         believed: The places of those that clearly have rows, in order.
         end: The place at which the tail starts.
+        at_zero: Whether the knot before that is zero, where rows often stop.
     """
 
-    distances: Floats
     weights: Floats
     believed: list[int]
     end: int
+    at_zero: bool
 
     def doubtful(self) -> np.typing.NDArray[np.intp]:
         """List the places before the tail that are beside believed ones."""
@@ -47,7 +47,7 @@ class Side:
         weights = parts * self.weights
         if self.believed and self.end < len(parts):
             first, second = np.append(self.weights[self.end : self.end + 2], 0)[:2]
-            evidence = first + min(max(second, 0), 4) / 2 - Tail.SUDDEN_DOUBT * self._stop()
+            evidence = first + min(max(second, 0), 4) / 2 - self._stop()
             parts[self.end] = min(max(evidence / Tail.FULL_WEIGHT, 0), 1)
             weights[self.end] = parts[self.end] * max(first, Tail.LEAST_WEIGHT)
         return weights, parts
@@ -63,18 +63,27 @@ class Side:
         allowed[:1] += Tail.UNSEEN_WEIGHT * math.exp(thickness)
         return np.asarray(allowed)
 
+    def _last_two(self) -> tuple[float, float]:
+        before, last = np.append([0, 0], self.weights[max(self.end - 2, 0) : self.end])[-2:]
+        return float(before), float(last)
+
     def _stop(self) -> float:
-        """Say how suddenly the weights end: from a height, or at a lone value as flags do."""
-        last = self.weights[self.end - 1]
-        is_lone = self.end < 2 or self.weights[self.end - 2] < last / 8
-        return math.log(max(last / 8, 1)) / 2 + Tail.LONE_STOP * bool(is_lone)
+        """Say how suddenly the weights end: from a height, at a lone value, or at zero."""
+        before, last = self._last_two()
+        return math.log(max(last / 8, 1)) / 2 + Tail.SUDDEN_STOP * (
+            before < last / 8 or self.at_zero
+        )
 
     def _thickness(self) -> float:
         """Give the logarithm of how much a tail like this one tends to hide."""
         if not self.believed:
             return -math.inf
-        distances, weights = self.distances[self.believed], self.weights[self.believed]
-        rows = float(weights.sum())
-        octaves = -math.log2(distances / distances[-1] @ weights / rows)
-        few = math.log1p(Tail.FEW_ROWS / max(rows, 8))
-        return Tail.PER_OCTAVE * min(octaves, Tail.MOST_OCTAVES) + few - self._stop()
+        weights, (before, last) = self.weights[self.believed], self._last_two()
+        return (
+            Tail.PAST_MODE * min(self.end - 1 - self.believed[weights.argmax()], 8)
+            + Tail.HEIGHT * math.log(max(last / 8, 1))
+            + Tail.FALL * math.log(max(before / max(last, 3), 1))
+            + Tail.LONE * (before < last / 8)
+            + Tail.AT_ZERO * self.at_zero
+            + math.log1p(Tail.FEW_ROWS / max(float(weights.sum()), 8))
+        )

@@ -65,7 +65,7 @@ def _how_to_read(confidence: float) -> str:
     return (
         "<p>These figures are estimates: random noise was added on purpose, to protect the people "
         "in the data. Under each is a range that should hold the exact figure "
-        f"{100 * confidence:.10g}% of the time. Charts draw it as a line on each bar, or as a band. "
+        f"{100 * confidence:.10g}% of the time. Charts draw it as a line or a band. "
         "Where two ranges overlap, the difference may be noise. The ranges say nothing of how well "
         "the data stands for anyone who is not in it.</p>"
     )

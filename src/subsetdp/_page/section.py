@@ -60,7 +60,7 @@ class Section:
         if not self.rows:
             parts += ["<p>No group is shown: none was large enough, or met the conditions.</p>"]
         else:
-            parts += [self._table(marks), _warnings(marks, figures), *self._charts()]
+            parts += [*self._charts(), self._table(marks), _warnings(marks, figures)]
         parts += [f"<h3>The query</h3><pre>{text(self.question.strip())}</pre>"] * bool(
             self.question
         )
@@ -81,7 +81,8 @@ class Section:
         return (
             f'<p class="count">Scroll the table to see all {len(lines):,} rows.</p>' * is_long
             + f'<div class="scroll{" long" * is_long}" tabindex="0"><table>'
-            + f"<thead><tr>{''.join(head)}</tr></thead>\n<tbody>{''.join(lines)}</tbody></table></div>"
+            + f"<thead><tr>{''.join(head)}</tr></thead>\n"
+            + f"<tbody>{''.join(lines)}</tbody></table></div>"
         )
 
     def _charts(self) -> list[str]:

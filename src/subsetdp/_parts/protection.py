@@ -1,4 +1,4 @@
-"""What a reader is told beside a result: whom it protects, and the notes that are meant for them."""
+"""What a reader is told beside a result: whom it protects, and the notes meant for them."""
 
 from __future__ import annotations
 

@@ -21,7 +21,7 @@ _MOST_TABLES = 100
 
 @attrs.frozen
 class Entry:
-    """One table of a report. The last three fields are as for `sql`, or say its part of the budget."""
+    """One table of a report. Its weight sets its part of the budget. The rest is as for `sql`."""
 
     title: str
     sql: str

@@ -25,7 +25,7 @@ from subsetdp._parts.protection import Caveat, stated
 from subsetdp._parts.release import Release
 from subsetdp._report.reports import Report
 
-_LEFT_OUT = re.compile(r"Keys were chosen privately, .*? are left out[^.]*\.")
+_LEFT_OUT = re.compile(r"Small groups may be missing\. [^.]*\.")
 _NO_RESULT = (
     "to_html takes what a release returned: a Release or several, a histogram, a distribution, a "
     "report, or a frame from sql or aggregate with at least one row and its column of notes."
@@ -169,7 +169,7 @@ def _number(cell: Any) -> float:
 
 
 def _warnings_of(name: str, names: Sequence[str], warnings: str) -> tuple[str, ...]:
-    """Pick a figure's warnings from its row's, where each follows its figures' names or has none."""
+    """Pick a figure's warnings from its row's, where each follows its figures' names, if any."""
     one = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     first, *rest = re.split(rf"(?:^|(?<=\. ))((?:{one})(?:, (?:{one}))*): ", warnings)
     own = [text for of, text in zip(rest[::2], rest[1::2], strict=True) if name in of.split(", ")]

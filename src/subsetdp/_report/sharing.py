@@ -15,6 +15,7 @@ from subsetdp._run.partition_selection import converts
 from subsetdp._sql.asking import Plans
 
 _GROUPS_EACH = 2  # How many of a table's groups a person is taken to be in, before any is seen.
+_WITHOUT_PERSONS = 0.4  # Of a total of rows, which needs no search. zCDP first gains at about 18.
 
 
 @attrs.frozen
@@ -30,7 +31,7 @@ class Need:
     """
 
     weight: Fraction
-    totals: int = 0
+    totals: float = 0
     is_pure: bool = False
     is_grouped: bool = False
     chooses_keys: bool = False
@@ -46,9 +47,9 @@ class Need:
             spread += own * (_GROUPS_EACH if level.by and has_persons else 1)
         grouped = any(plan.statement.keys for plan in planned.plans)
         chooses = grouped and planned.plans[-1].keys is None
-        return cls(
-            weight * bool(planned.plans), spread + chooses, others > totals, grouped, chooses
-        )
+        has_unit = any(plan.person for plan in planned.plans)
+        spread_out = (spread + chooses) * (1 if has_unit else _WITHOUT_PERSONS)
+        return cls(weight * bool(planned.plans), spread_out, others > totals, grouped, chooses)
 
 
 @attrs.frozen
@@ -56,7 +57,7 @@ class Division:
     """A report's shares.
 
     Privacy: the tables in `pooled` have costs in rho, which add up to what that budget buys once
-    `kept` of its delta is set aside for their keys. The others' costs and `pooled` add up to `cost`.
+    `kept` of its delta is set aside for their keys. With the others' costs it adds up to `cost`.
 
     Attributes:
         cost: Of the whole report.

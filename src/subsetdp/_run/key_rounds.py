@@ -105,14 +105,18 @@ class KeyRounds:
             share = least + (most - least) * max(1 - shown, 0)
             self._round("more keys", portion(whole, share * boost, delta / 2))
 
-    def note(self, persons: str) -> str:
-        """Say which groups are left out."""
+    def notes(self, persons: str) -> tuple[str, str]:
+        """Say which groups are left out, and how they were chosen."""
         whole, left, last = self._whole, self.run.allowance.remaining, self._last
         spent = 1 - (left.rho or left.epsilon) / (whole.rho or whole.epsilon)
-        counted = f", where one who is in m groups counts as {last.weight}" * bool(last.weight)
-        return Caveat(
-            f"Keys were chosen privately, for {float(spent):.0%} of the budget. Groups of under "
-            f"about {last.threshold:,.0f} {persons} are left out{counted}."
+        more = ", or more if those are in other groups too" * bool(last.weight)
+        counted = f" A person who is in m groups counts as {last.weight}." * bool(last.weight)
+        return (
+            Caveat(
+                f"Small groups may be missing. To be shown, a group needs about "
+                f"{last.threshold:,.0f} {persons}{more}."
+            ),
+            f"Keys were chosen privately, for {float(spent):.0%} of the budget.{counted}",
         )
 
     def _round(self, label: str, cost: Budget) -> None:

@@ -159,7 +159,7 @@ class Plan:
             rounds.as_needed(delta, one_total=one_total)
             start.labels = rounds.labels
             start.keys = [source.key_of(label) for label in start.labels]
-            start.notes += (rounds.note("rows" if source.unit is None else "persons"),)
+            start.notes += rounds.notes("rows" if source.unit is None else "persons")
             sizes = PerGroup(rounds.sizes[label] for label in start.labels)
             start.known |= {"count": rounds.persons, "key sizes": sizes}
         return start
@@ -189,7 +189,7 @@ class Plan:
 
     @property
     def totals(self) -> tuple[int, int]:
-        """How many noisy totals it releases that zCDP could serve, and how many other statistics."""
+        """How many of its noisy totals zCDP could serve, and how many other statistics it has."""
         shared = [ask.totals for ask in self._asks if self._source.is_split or ask.kind == "count"]
         return sum(shared), len(self._asks) - sum(map(bool, shared))
 
@@ -220,16 +220,16 @@ def keys_alone(
     accountant: Accountant | None,
     seed: int | None,
     engine: str | None,
-) -> tuple[list[Any], str]:
-    """Spend all of `cost` on choosing keys. Give them, and a note on those that are left out."""
+) -> tuple[list[Any], tuple[str, ...]]:
+    """Spend all of `cost` on choosing keys. Give them, and notes on those that are left out."""
     label = _purpose("keys", source, data)
     pay = functools.partial(session, cost=cost, label=label, accountant=accountant, seed=seed)
     with paid_for(data, [source], engine, pay, counting=True) as ([table], run):
         census = Census(0) if source.groups_each else take_census(table, None, run)
         rounds = KeyRounds(table, source.groups_each, census, run)
         rounds.with_all()
-    note = rounds.note("rows" if source.unit is None else "persons")
-    return [source.key_of(label) for label in rounds.labels], note
+    notes = rounds.notes("rows" if source.unit is None else "persons")
+    return [source.key_of(label) for label in rounds.labels], notes
 
 
 def _cap_on_groups(table: Groups, source: Source) -> int | None:

@@ -190,8 +190,8 @@ def _missing(possible: Sequence[Any], released: Released) -> tuple[str, ...]:
     more = f", and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
     return (
         Caveat(
-            f"{len(names):,} of the {len(groups):,} possible groups are not shown, because they "
-            f"are small or empty: {', '.join(names[:_MOST_NAMED])}{more}."
+            f"This leaves out {len(names):,} of the {len(groups):,} possible groups, as small or "
+            f"empty: {', '.join(names[:_MOST_NAMED])}{more}."
         ),
     )
 

@@ -27,7 +27,7 @@ def check_used(bounds: Bounds, questions: Sequence[Question]) -> None:
     )
     if unused := [name for name in bounds if _plain(name) not in names]:
         raise ValueError(
-            f"There are bounds for {unused[0]!r}, but no aggregate takes just that column's values. "
+            f"There are bounds for {unused[0]!r}, but no aggregate takes just that column. "
             "For an expression, give them under the name of the aggregate in the result."
             + f" Choose from: {', '.join(names)}."
             * bool(names)

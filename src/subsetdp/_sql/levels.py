@@ -132,8 +132,8 @@ def _keys(
         return [None], {}, ()
     if query.keys is None:
         source = Source(by=query.by, delta=query.delta, unit=query.unit)
-        keys, note = keys_alone(source, query.cost, rows, accountant, seed, engine)
-        return keys, {}, (note,)
+        keys, notes = keys_alone(source, query.cost, rows, accountant, seed, engine)
+        return keys, {}, notes
     pairs = query.run(rows, accountant=accountant, seed=seed, engine=engine)
     note = Caveat("A listed group is shown only if its noisy count is clearly above 0.")
     return [key for key, count in pairs if _is_present(count)], {}, (note,)

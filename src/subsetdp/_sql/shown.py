@@ -103,7 +103,7 @@ def _or_null(number: float) -> float | None:
 
 
 def laid_out(plan: SqlPlan, released: Released, results: Results, blank: Release) -> Answer:
-    """Compute the selected columns in the groups that are shown. `blank` has the cost and the like."""
+    """Compute the selected columns of the groups that are shown, as copies of a `blank` release."""
     shown, undecided = results.order(), results.undecided()
     labels, figures, totals = {}, {}, {}
     for output in plan.afterwards.outputs:

@@ -99,8 +99,8 @@ def _sizes(context: click.Context, flag: click.Parameter, texts: tuple[str, ...]
 def plan(name: str, stand_in: str | None, **flags: Any) -> None:
     """Simulate errors on stand-in data, to choose epsilon. Not private.
 
-    FILE is a SQL query or a report's file, followed by the stand-in data. Or it is a stand-in table,
-    with --column.
+    FILE is a SQL query or a report's file, followed by the stand-in data. Or it is a stand-in
+    table, with --column.
 
     \b
     Examples:

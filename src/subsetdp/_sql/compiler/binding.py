@@ -202,9 +202,13 @@ class Binding:
             return
         own, key = self._link(table)
         rows, keys = self.scan(table, {"own": own}), self.scan(link.target, {"target": key})
-        if own != self._integer(table, link.column) and self._any(
-            f"FROM ({rows}) ANTI JOIN ({keys}) ON own = target WHERE own IS NOT NULL"
-        ):
+        if own == self._integer(table, link.column):
+            return
+        orphans = f"FROM ({rows}) ANTI JOIN ({keys}) ON own = target WHERE own IS NOT NULL"
+        check = functools.partial(self._any, orphans)
+        target = self._catalog.tables[link.target.name].version()
+        what = "orphans", link.column, target, link.key
+        if check() if target is None else self._catalog.checked(table.name, what, check):
             self._readers[table.name].request.note(
                 f"some rows of {table.name!r} have a {link.column!r} that no row of "
                 f"{link.target.name!r} has, so they are left out. Check that both are spelt alike."
