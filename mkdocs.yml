@@ -1,30 +1,27 @@
 site_name: subsetdp
 theme: readthedocs
+validation:
+  anchors: warn
 nav:
   - index.md
   - tutorial.md
   - Using it:
-      - estimating.md
+      - columns.md
       - tables.md
       - sql.md
       - databases.md
-      - distributions.md
-      - error-bars.md
+      - reports.md
       - budgets.md
-      - analysis.md
       - cli.md
-      - files.md
-      - engines.md
+      - data.md
   - Trusting it:
       - threat-model.md
-      - default-method.md
-      - query-plan.md
+      - methods.md
+      - guarantees.md
       - paper.md
       - benchmarks.md
-      - guarantees.md
   - Extending it:
-      - writing-plugins.md
-      - pipelines.md
+      - extending.md
       - architecture.md
       - api.md
 plugins:
