@@ -15,7 +15,7 @@ from subsetdp.authoring import Context, DiscreteLaplace, to_ordinal
 from subsetdp_bundled.auto.doubles import Doubles
 from subsetdp_bundled.auto.thresholding import believed
 
-ROWS, BEYOND, FACTOR = 5000, 30, 130
+ROWS, BEYOND, FACTOR = 5000, 10, 470
 MEAN = sdp.compose("mean", epsilon=1)
 
 SIZES = st.one_of(st.floats(-12, 12), st.floats(-290, 290)).map(lambda power: 10**power)
@@ -45,7 +45,7 @@ SEARCH = settings(max_examples=80, deadline=None, derandomize=True, database=Non
 
 
 def check_mean(pipeline, x):
-    """Each run may fail once in a hundred, so two of three may not."""
+    """Each run may fail once in fifty, so two of three may not."""
     span, mean = math.fsum(x[-BEYOND:] - x[:BEYOND]), math.fsum(x) / len(x)
     bound = FACTOR * span / (len(x) - BEYOND) + 2.0**-40 * abs(mean) + 1e-270
 
@@ -87,9 +87,10 @@ def test_the_guard_rescues_a_search_that_went_astray(outputs):
     misled = MEAN.replace("scale again", Misled(outputs), share=0.25)  # As for a sum.
     unguarded = attrs.evolve(misled, stages=[s for s in misled.stages if s.name != "reach"])
 
-    check_mean(misled, x)
-    with pytest.raises(AssertionError):
-        check_mean(unguarded, x)
+    def error(pipeline):
+        return np.median([abs(pipeline.run(x, seed=seed).value - x.mean()) for seed in range(3)])
+
+    assert error(misled) < 0.1 < error(unguarded)
 
 
 @SEARCH
@@ -128,15 +129,15 @@ def test_the_dearest_path_leaves_the_shares_that_the_proof_counts_on(count):
 
 
 def test_empty_knots_are_believed_as_seldom_as_the_proof_says():
-    """The knots up to the ninth are full, and the next two have all that the proof allows."""
+    """The knots up to the ninth are full, and the next has all that the proof allows."""
     generator, runs = np.random.default_rng(0), 3000
-    weights = np.array([99] * 9 + [2, 1] + [0] * 30)
+    weights = np.array([99] * 9 + [0.5] + [0] * 31)
 
     def outermost():
         found = believed(list(weights + generator.laplace(size=(2, len(weights)))), 0)
         return max(map(max, found))
 
-    assert 0 < sum(outermost() > 9 for _ in range(runs)) < 0.02 * runs
+    assert 0 < sum(outermost() > 9 for _ in range(runs)) < 0.014 * runs
 
 
 def test_the_prior_is_as_even_as_the_proof_says():

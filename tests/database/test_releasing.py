@@ -182,7 +182,8 @@ def test_the_command_takes_a_declaration(run, tables):
     lines = run(query, "--epsilon 1e9 --html page.html").splitlines()
     free = json.loads(run("SELECT sku, cost FROM products LIMIT 1", "--epsilon 1 --json"))
 
-    assert lines[4].split()[:2] == [
+    assert "epsilon" in lines[0]
+    assert lines[5].split()[:2] == [
         "(all)",
         f"{plain(f'SELECT COUNT(*) {SOLD}', tables).iloc[0, 0]}",
     ]

@@ -35,7 +35,9 @@ def test_a_pages_examples_run(page):
 
 
 def test_the_readmes_first_command_gives_the_mean():
-    [arguments] = re.findall(r"\.venv/bin/subsetdp (.*)", (ROOT / "README.md").read_text("utf-8"))
+    [arguments] = re.findall(
+        r"&& \.venv/bin/subsetdp (.*)", (ROOT / "README.md").read_text("utf-8")
+    )
     command = [sys.executable, "-m", "subsetdp", *shlex.split(arguments), "--seed", "0"]
 
     assert "2.8" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
@@ -49,4 +51,5 @@ def test_the_tutorial_spends_its_budget_and_ends_in_a_page():
         result = CliRunner().invoke(main, shlex.split(arguments), catch_exceptions=False)
 
     assert re.search(r"remaining +epsilon=0$", result.stdout)
-    assert "poor_health" in Path("visits.html").read_text("utf-8")
+    assert "Coast" in Path("report.html").read_text("utf-8")
+    assert len(list(Path("tables").glob("*.csv"))) == 3

@@ -42,18 +42,20 @@ def run(folder, *arguments, disabled=""):
 
 
 def test_the_tutorial_goes_from_an_empty_folder_to_a_release(tmp_path):
-    page = (ROOT / "docs/writing-plugins.md").read_text("utf-8")
-    files = re.findall(r"```\w+\n# midhinge/(\S+)\n(.*?)```", page, re.DOTALL)
-    for name, text in files:
-        (tmp_path / name).write_text(text)
-    project = tomllib.loads((tmp_path / "pyproject.toml").read_text())["project"]
-    install(tmp_path, project["entry-points"]["subsetdp"])
-    [command] = re.findall(r"^subsetdp (estimate .*)", page, re.MULTILINE)
+    page = (ROOT / "docs/extending.md").read_text("utf-8")
+    [module] = re.findall(r"```python\n# midhinge.py\n(.*?)```", page, re.DOTALL)
+    [project] = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    [command] = re.findall(r"^subsetdp --plugin midhinge.py (.*)", page, re.MULTILINE)
+    arguments = [*shlex.split(command), "--seed", "0"]
+    (tmp_path / "midhinge.py").write_text(module)
 
-    result = run(tmp_path, "-m", "subsetdp", *shlex.split(command), "--seed", "0")
+    loose = run(tmp_path, "-m", "subsetdp", "--plugin", tmp_path / "midhinge.py", *arguments)
+    install(tmp_path, tomllib.loads(project)["project"]["entry-points"]["subsetdp"])
+    installed = run(tmp_path, "-m", "subsetdp", *arguments)
 
-    assert re.search(r"midhinge.* (2|2\.0\d*|1\.9\d*)\b", result.stdout), result.stderr
-    assert sum(bool(line) for _, text in files for line in text.splitlines()) <= 15
+    assert re.search(r"midhinge.* (2|2\.0\d*|1\.9\d*)\b", loose.stdout), loose.stderr
+    assert installed.stdout == loose.stdout
+    assert sum(map(bool, (module + project).splitlines())) <= 15
 
 
 def test_the_check_tells_passes_failures_and_skips_apart(tmp_path):

@@ -170,7 +170,7 @@ def test_the_charge_is_on_disk_before_the_rows_are_used(path):
         ("UPDATE charges SET cost = x'ff'", "checksum"),
         ("DROP TABLE charges", "damaged"),
         ("PRAGMA application_id = 0", "not a ledger"),
-        ("PRAGMA user_version = 2", "format 2.*Upgrade"),
+        ("PRAGMA user_version = 3", "format 3.*Upgrade"),
         (lambda raw: b"", "damaged"),
         (lambda raw: raw[: len(raw) // 2], "damaged"),
         (lambda raw: b"name,age\n" * 100, "not a ledger"),

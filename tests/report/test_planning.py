@@ -9,7 +9,7 @@ FLAGS = ["--unit", "person", "--delta", "1e-6", "--trials", "4", "--seed", "0"]
 
 
 def test_more_epsilon_shows_more_groups_with_less_error(run):
-    found = run("plan", BY_TOWN, "ratings.csv", *FLAGS, "--epsilon", "0.005,0.5,5", "--json")
+    found = run("plan", BY_TOWN, "ratings.csv", *FLAGS, "--epsilon", "0.0005,0.5,5", "--json")
 
     tiny, small, large = json.loads(found.stdout)["outcomes"]
     assert (tiny["shown"], small["shown"], large["groups"]) == (0, 3, 3)

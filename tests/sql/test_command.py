@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -114,14 +115,14 @@ def test_an_escape_character_in_an_alias_stays_text(run):
     assert "[2Jb" in result.output
 
 
-def test_keys_alone_are_a_table_but_not_a_page(run):
+def test_keys_alone_are_a_table_and_a_page(run):
     query = "SELECT DISTINCT town FROM t"
 
-    lines = run(query, "--epsilon 1 --delta 1e-6 --seed 0").stdout.splitlines()
+    lines = run(query, "--epsilon 1 --delta 1e-6 --seed 0 --html a.html").stdout.splitlines()
 
     assert lines[:4] == ["town", "=1+1", "Köln", ""]
-    assert any("Keys were chosen" in line for line in lines)
-    assert "COUNT(*)" in run(query, "--epsilon 1 --delta 1e-6 --html a.html", code=2).stderr
+    assert any("Small groups may be missing" in line for line in lines)
+    assert "Köln" in Path("a.html").read_text("utf-8")
 
 
 def test_a_flag_settles_the_order_of_day_and_month(run, tmp_path):

@@ -166,7 +166,9 @@ def test_constants_mean_what_they_do_as_decimals():
 def test_listed_dates_find_their_rows_in_any_form(save):
     query, keys = "SELECT COUNT(*) AS n FROM t GROUP BY d", [datetime.date(2023, 12, 31)]
 
-    assert sdp.sql(query, save("d\n31/12/2023\n31/12/2023\n"), keys=keys, epsilon=1e9)["n"] == [2]
+    path = save("d\n31/12/2023\n31/12/2023\n")
+
+    assert sdp.sql(query, path, keys=keys, epsilon=1e9, seed=0)["n"] == [2]
 
 
 def test_one_record_cannot_turn_an_alias_into_a_column(save):

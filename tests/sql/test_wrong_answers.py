@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import subsetdp as sdp
-from subsetdp._page.document import render
 from tables.test_pooled import ALL_ROWS, visits
 
 THREE = "COUNT(*) AS n, SUM(x) AS total, AVG(x) AS mean"
@@ -157,10 +156,9 @@ def test_a_cluster_of_far_persons_is_included_or_withholds_its_group(factor, is_
 
 
 def test_a_page_withholds_what_a_frame_gives_with_an_open_bar():
-    query = sdp.Query("sum", "x", epsilon=1, **ALL_ROWS)
-    [(_, release)] = pairs = query.run(visits(3), seed=0)
+    [(_, release)] = sdp.Query("sum", "x", epsilon=1, **ALL_ROWS).run(visits(3), seed=0)
 
-    page = render(pairs, unit="who", cost=query.cost, question="The total")
+    page = sdp.to_html(release)
 
     assert np.isfinite(release.value)
     assert release.interval().high == np.inf

@@ -200,7 +200,7 @@ def test_keys_that_a_frame_cannot_hold_come_back_as_text(kind):
 
 
 def test_a_key_column_named_like_a_result_column_is_not_overwritten():
-    result = sdp.aggregate({"value": ["a"]}, "count", epsilon=EXACT, by="value", keys=["a"])
+    result = sdp.aggregate({"value": ["a"]}, "count", epsilon=EXACT, by="value", keys=["a"], seed=0)
 
     assert (result["key"], result["value"]) == (["a"], [1])
 

@@ -70,9 +70,9 @@ def test_too_few_rows_bring_a_warning_in_place_of_a_bar(estimator):
 def test_a_count_is_of_a_columns_values_or_a_tables_rows():
     frame = pd.DataFrame({"name": ["a", "b", None], "x": [1, None, None]})
 
-    assert sdp.count(frame, epsilon=1e6).value == 3
-    assert sdp.count(frame, column="x", epsilon=1e6).value == 1
-    assert sdp.count(frame.x, epsilon=1e6).value == 1
+    assert sdp.count(frame, epsilon=1e6, seed=0).value == 3
+    assert sdp.count(frame, column="x", epsilon=1e6, seed=0).value == 1
+    assert sdp.count(frame.x, epsilon=1e6, seed=0).value == 1
 
 
 @pytest.mark.parametrize("method", ["auto", "algorithm4"])

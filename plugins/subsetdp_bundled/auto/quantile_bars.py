@@ -68,9 +68,8 @@ class _ValueBar(ErrorBar):
                 self.spacings, (rows.high, -rows.low), self.least, strict=True
             )
         )
-        lowest, highest = np.interp(
-            np.multiply([-rows.high, -rows.low], _INHERITED), *self.others
-        ).tolist()
+        ranks = _INHERITED * np.array([-rows.high, -rows.low], float)
+        lowest, highest = np.interp(ranks, *self.others).tolist()
         below, above = max(below, self.value - lowest), max(above, highest - self.value)
         if self.value.is_integer():  # The rows may all be whole, in ties too small to see.
             below, above = (math.ceil(x) if x > _WHOLE else x for x in (below, above))
@@ -115,7 +114,7 @@ class QuantileBars(sdp.Mechanism):
         """Give each value both bars, and warn if its rank is plainly off."""
         values, noise = released(context), float(1 / epsilon)
         survey = _Survey(_cuts(*_public(context)), np.array(draw, float) / noise, noise)
-        bars, missed, count = [], 0.0, max(context.noisy["count"], 1)
+        bars, missed, count = [], 0.0, max(float(context.noisy["count"]), 1.0)
         ranks = np.array(self.levels, float) * count
         for value, level, rows in zip(values, self.levels, bars_in_rows(context), strict=True):
             if not isinstance(rows, RowsBar):

@@ -52,7 +52,7 @@ class Figure:
     def is_doubtful(self) -> bool:
         """Whether it has a warning, or is mostly noise."""
         width = self.ends[1] - self.ends[0] if self.ends else 0
-        return bool(self.release.warnings) or width > 2 * abs(self.release.value)
+        return bool(self.release.warnings or width > 2 * abs(self.release.value))
 
     @property
     def covers(self) -> tuple[str, ...]:
