@@ -7,7 +7,7 @@ its numbers. Heavy tails are rare in the collection, so they get half of the wei
 
 import argparse
 import multiprocessing
-from fractions import Fraction
+from functools import partial
 
 import columns
 import numpy as np
@@ -17,7 +17,6 @@ from subsetdp_bundled import tuning
 SIZES = (100, 300, 1000, 3000, 20_000)  # Rows, at epsilon 1.
 HEAVY = 15  # A heavy tail's farthest row is this many mean deviations from the median.
 WILD = 100  # Errors stop at this many spreads, or one miss would decide a search.
-WIDEST = 4.5  # The half-width, over the mean error, that a mean's median bar may have.
 LEVELS = ([0.5], [0.95], [0.995], np.arange(1, 20) / 20)
 
 
@@ -36,55 +35,41 @@ def cases(most):
     return found
 
 
-def expected_error(x, release):
-    """Average over the last noise by formula, which makes a few releases tell more."""
-    from subsetdp import get_property
-    from subsetdp.authoring import Context
-    from subsetdp_bundled.tails import fences
-
-    noisy = {name: value for step in release.steps for name, value in step.outputs.items()}
-    context = Context(get_property("mean"), Fraction(1), noisy=noisy)
-    low, high = fences(context)
-    kept, bar = x[(low <= x) & (x <= high)], release.interval(1 - 1 / np.e, noise_only=True)
-    if bar is None or bar.low == bar.high or not len(kept):
-        return abs(release.value - x.mean())
-    bias, noise = abs(kept.clip(*context.interval).mean() - x.mean()), (bar.high - bar.low) / 2
-    return bias + noise * np.exp(-min(bias / noise, 50))
-
-
-def means(found, trials):
-    """Give each column with its releases."""
+def releases_of(statistic, exact, found, trials):
+    """Give each column's true statistic with its releases."""
     import subsetdp as sdp
 
-    pipeline = sdp.compose("mean", epsilon=1)
     for number, x in enumerate(found):
-        yield x, [pipeline.run(x, seed=number * trials + trial) for trial in range(trials)]
+        seeds = range(number * trials, (number + 1) * trials)
+        yield exact(x), [getattr(sdp, statistic)(x, epsilon=1, seed=seed) for seed in seeds]
 
 
-def mean_loss(found, trials):
-    """Give the geometric mean of the error over the spread."""
-    ratios = [
-        np.mean([min(expected_error(x, r) / columns.spread(x, 1), WILD) for r in releases])
-        for x, releases in means(found, trials)
-    ]
+def error_loss(statistic, exact, found, trials):
+    """Give the geometric mean of the error over the spread, for a mean or a sum."""
+    ratios = []
+    for x, (truth, releases) in zip(
+        found, releases_of(statistic, exact, found, trials), strict=True
+    ):
+        spread = columns.spread(x, 1) * exact(np.ones(len(x)))
+        ratios.append(np.mean([min(abs(r.value - truth) / spread, WILD) for r in releases]))
     return np.exp(np.log(ratios).mean())
 
 
-def bar_loss(found, trials):
-    """Give the share of 95% bars that miss, for means and variances, plus a charge for width."""
-    import subsetdp as sdp
-
+def missed(groups):
+    """Give the share of 95% bars that miss, and their median width, for truths and releases."""
     misses, widths = [], []
-    for number, (x, releases) in enumerate(means(found, trials)):
-        seeds = range(number * trials, (number + 1) * trials)
-        variances = [sdp.variance(x, epsilon=1, seed=seed) for seed in seeds]
-        for truth, group in ((x.mean(), releases), (x.var(), variances)):
-            if bars := [bar for r in group if not r.warnings and (bar := r.interval())]:
-                misses.append(np.mean([not bar.low <= truth <= bar.high for bar in bars]))
-            if bars and group is releases:
-                error = np.mean([abs(r.value - truth) for r in group])
+    for truth, releases in groups:
+        if bars := [bar for r in releases if not r.warnings and (bar := r.interval(unit="value"))]:
+            misses.append(np.mean([not bar.low <= truth <= bar.high for bar in bars]))
+            if error := np.mean([abs(r.value - truth) for r in releases]):
                 widths.append(np.median([bar.high - bar.low for bar in bars]) / 2 / error)
-    return np.mean(misses) + max(np.log(np.median(widths) / WIDEST), 0) / 2
+    return np.mean(misses), np.median(widths)
+
+
+def bar_loss(statistic, exact, widest, found, trials):
+    """Give the share of 95% bars that miss, plus a charge for a width past `widest` errors."""
+    misses, width = missed(releases_of(statistic, exact, found, trials))
+    return misses + max(np.log(width / widest), 0) / 2
 
 
 def rank_loss(found, trials):
@@ -103,7 +88,15 @@ def rank_loss(found, trials):
     return np.exp(np.log(losses).mean())
 
 
-LOSSES = {"Search": mean_loss, "Ends": mean_loss, "Bars": bar_loss, "Ranks": rank_loss}
+LOSSES = {
+    "Search": partial(error_loss, "mean", np.mean),
+    "Ends": partial(error_loss, "sum", np.sum),
+    "Weights": partial(error_loss, "mean", np.mean),
+    "Tail": partial(bar_loss, "mean", np.mean, 3.5),
+    "Bars": partial(bar_loss, "variance", np.var, 6),
+    "Spacings": partial(bar_loss, "median", partial(np.quantile, q=0.5, method="lower"), 16),
+    "Ranks": rank_loss,
+}
 
 
 def measure(group, name, value, found, trials):

@@ -46,7 +46,7 @@ class Search:
 
 
 class Ends:
-    """Placing the interval's ends, and the estimate. The loss is that of `Search`."""
+    """Placing an interval's ends, and the estimate. The loss is that of `Search`, for a sum."""
 
     # The radii's share of what is left clips fewer rows, and leaves the estimate less.
     LIGHT_SHARE = 0.17  # For rows that are narrow for their size.
@@ -70,15 +70,22 @@ class Ends:
     PILOT_GAIN = 1.02  # The least expected gain for which it runs.
 
 
-class Tail:
-    """What the binned mean makes of the knots past the last believed one, in noise scales.
+class Weights:
+    """What the binned mean counts at the knot past the last believed one, in noise scales.
 
-    The loss is that of `Search` for the first three, and that of `Bars` for the others.
+    The loss is that of `Search`.
     """
 
     FULL_WEIGHT = 5.4  # The next knot counts in proportion up to here: less bias, or less noise.
     LEAST_WEIGHT = 0.6  # It is taken to have this much, if it counts at all.
     SUDDEN_STOP = 2.0  # Taken off its evidence after a lone value, as of flags, or after zero.
+
+
+class Tail:
+    """What the binned mean's bar allows for past the last believed knot, in noise scales.
+
+    The loss is the share of misses, and a width past 3.5 errors.
+    """
 
     # A tail's thickness is a logarithm. These add to it, or take from it.
     PAST_MODE = 0.42  # For each knot from the heaviest to the last believed one.
@@ -95,7 +102,7 @@ class Tail:
 
 
 class Bars:
-    """Allowing for clipping. The loss is the share of misses, and a width past 4.5 errors."""
+    """Allowing for clipping. The loss is a variance's misses, and a width past 6 errors."""
 
     # More covers more often, with wider bars.
     CLIPPED_ROWS = 1.0  # Over the radii's epsilon, each one radius beyond its end.
@@ -111,7 +118,7 @@ class Bars:
 
 
 class Spacings:
-    """A quantile's bars, in noise scales. The loss is the share of misses, and the bars' width."""
+    """A quantile's bars, in noise scales. The loss is the share of misses, and a width past 16."""
 
     SHARE = (20, 0.08, 0.22)  # A sizing, by the rows beyond the level: a surer bar, a worse value.
     SLACK = 0.4  # Added to the rows that a 95% bar carries over, for gaps too small to see.

@@ -178,3 +178,11 @@ def test_a_warning_names_the_commands_own_flags(run):
     shown = run("mean ratings.csv --column stars --epsilon 0.001 --seed 0").stdout
 
     assert "Raise --epsilon, add rows or give tighter --bounds." in shown
+
+
+def test_a_release_prints_its_bar_in_the_unit_of_the_data():
+    release = sdp.median(np.random.default_rng(0).normal(500, 1, 5000), epsilon=1, seed=0)
+
+    low, high = re.search(r"^95% interval: (\S+) to (\S+)$", str(release), re.MULTILINE).groups()
+
+    assert 499 < float(low) < release.value < float(high) < 501

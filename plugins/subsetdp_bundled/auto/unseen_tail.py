@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from subsetdp.authoring import Floats
-from subsetdp_bundled.tuning import Tail
+from subsetdp_bundled.tuning import Tail, Weights
 
 _BESIDE = np.arange(-3, 4)  # The knots so near a believed one probably have some rows too.
 _LOOKED_AT = 16  # Knots past the last believed one. Rows further out are a matter for a warning.
@@ -48,8 +48,8 @@ class Side:
         if self.believed and self.end < len(parts):
             first, second = np.append(self.weights[self.end : self.end + 2], 0)[:2]
             evidence = first + min(max(second, 0), 4) / 2 - self._stop()
-            parts[self.end] = min(max(evidence / Tail.FULL_WEIGHT, 0), 1)
-            weights[self.end] = parts[self.end] * max(first, Tail.LEAST_WEIGHT)
+            parts[self.end] = min(max(evidence / Weights.FULL_WEIGHT, 0), 1)
+            weights[self.end] = parts[self.end] * max(first, Weights.LEAST_WEIGHT)
         return weights, parts
 
     def allowance(self) -> Floats:
@@ -70,7 +70,7 @@ class Side:
     def _stop(self) -> float:
         """Say how suddenly the weights end: from a height, at a lone value, or at zero."""
         before, last = self._last_two()
-        return math.log(max(last / 8, 1)) / 2 + Tail.SUDDEN_STOP * (
+        return math.log(max(last / 8, 1)) / 2 + Weights.SUDDEN_STOP * (
             before < last / 8 or self.at_zero
         )
 

@@ -129,7 +129,8 @@ class Release:
         seeded = ", seeded: not private" if self.seeded else ""
         head = f"{self.statistic} = {self.value:.12g} ({self.cost}{seeded})"
         warnings = (f"Warning: {text}" for text in (*self.warnings, *cautions(self.cost)))
-        return "\n".join([head, *self.notes, protected(self.unit), *warnings])
+        bar = f"95% interval: {release_row(self)[-1]}"
+        return "\n".join([head, bar, *self.notes, protected(self.unit), *warnings])
 
     def _repr_html_(self) -> str:
         return release_html(self)
