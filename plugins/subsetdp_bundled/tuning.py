@@ -128,6 +128,8 @@ class Spacings:
     GAP = (0.3, 1.0)  # The odds of a gap before the counts are seen, and the same beside a tie.
     UNSEEN = 0.01  # The odds that the rows lie in no cell, or too thinly to be seen.
     UNEVEN_CHANCE = 0.05  # From this chance of a gap, the bar in rows allows for the worst.
+    THIN = 9  # A side with fewer rows can hide in the noise of an empty cell.
+    THIN_CHANCE = 0.15  # Such a side brings a warning from this chance of a gap.
     LOST = 10  # Rows in the cells about each value that are too small to stand out.
 
 

@@ -34,8 +34,9 @@ def silent_misses(x, q, runs):
         (np.append(50 + 10 * NORMAL[:950], 1_234_567 + 1000 * NORMAL[:50]), 0.975),
         (np.append(np.zeros(490), 1.7e9 + 1e5 * NORMAL[:510]), 0.5),
         (np.append(np.arange(940) % 100, [2**31 - 1] * 60), 0.97),
+        (np.append(1e-9 * NORMAL[:540], 1 + 1e-6 * NORMAL[:30]), 0.9474),
     ],
-    ids=["far cluster", "zeros and timestamps", "sentinels"],
+    ids=["far cluster", "zeros and timestamps", "sentinels", "a thin side, split between cells"],
 )
 def test_a_level_beside_a_gap_has_bars_that_hold(x, q):
     assert silent_misses(x, q, 60) <= 5

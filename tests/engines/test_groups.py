@@ -99,7 +99,7 @@ def test_more_groups_over_the_same_rows_take_no_more_passes(
         query = sdp.Query("mean", "x", by="key", keys=range(groups), epsilon=1, **options)
         query.run(path, engine=engine, seed=1)
         used.append(len(passes))
-    assert used[1] <= used[0] <= 14
+    assert used[1] <= used[0] + 2 <= 14  # Small groups add two stages, however many they are.
 
 
 @IN_SPARK

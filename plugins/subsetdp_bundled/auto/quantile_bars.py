@@ -34,6 +34,10 @@ from subsetdp_bundled.tuning import Spacings
 _ABOUT_VALUE = np.arange(-52, 24)  # Powers of 2 from the value's own size.
 _BETWEEN = 14  # The cells on each side of a value, up to half way to the next level's.
 _TIE = 5  # The noise scales of rows at a value that make it a tie.
+_UNSURE = (
+    "Too few rows lie beyond this level to tell how far off they are, so the error bar may be too "
+    "short. Raise epsilon, or ask for a level nearer the middle."
+)
 _INHERITED = 1.4  # Widens the bar of one level among many, whose error has a longer tail.
 _WHOLE = 0.1  # A bar that reaches this far from a whole value goes on to the next.
 _WORST_NATS = 80  # The most base mass that any double can lose by.
@@ -115,20 +119,24 @@ class QuantileBars(sdp.Mechanism):
         values, noise = released(context), float(1 / epsilon)
         survey = _Survey(_cuts(*_public(context)), np.array(draw, float) / noise, noise)
         bars, missed, count = [], 0.0, max(float(context.noisy["count"]), 1.0)
+        is_unsure = False
         ranks = np.array(self.levels, float) * count
         for value, level, rows in zip(values, self.levels, bars_in_rows(context), strict=True):
             if not isinstance(rows, RowsBar):
                 bars.append(rows)
                 continue
             aimed = float(level) + rows.offset / count
-            bar, off = survey.bars(value, aimed, rows, (ranks - aimed * count, values), context)
+            others = ranks - aimed * count, values
+            bar, off, unsure = survey.bars(value, aimed, rows, others, context)
             bars.append(bar)
-            missed = max(missed, off)
+            missed, is_unsure = max(missed, off), is_unsure or unsure
         warning = (
             f"The value lies about {missed:,.0f} rows from the quantile, probably because the rows "
             "there are very close together. Raise epsilon, give bounds or subtract a public offset."
         )
-        return {**repeated(context), "error_bars": bars, "warning": warning if missed else None}
+        # A warning is about all the levels, and one of many is judged by its neighbours too.
+        other = _UNSURE if is_unsure and len(values) == 1 else None
+        return {**repeated(context), "error_bars": bars, "warning": warning if missed else other}
 
 
 class _Survey:
@@ -151,8 +159,8 @@ class _Survey:
         rows: RowsBar,
         others: tuple[Floats, list[float]],
         context: Context,
-    ) -> tuple[BothBars, float]:
-        """Give a value's bars, and the rows by which it plainly missed its level, or 0."""
+    ) -> tuple[BothBars, float, bool]:
+        """Give a value's bars, the rows by which it plainly missed, and if a gap may be hidden."""
         place = self._values.index(value)
         tie, total = self._ties[place], self._totals[-1]
         found = self._totals[tie], total - self._totals[tie + 1]
@@ -191,7 +199,8 @@ class _Survey:
         slack = max([rows.slack, Spacings.HIDDEN * self._noise * bool(spacings), *widths])
         sides, even = (spacings.get(0), spacings.get(1)), attrs.evolve(rows, slack=0)
         values = _ValueBar(value, even, self._noise, sides, least, context.limits, others)
-        return BothBars(attrs.evolve(rows, slack=slack), values), missed
+        is_unsure = not tied and any(spacing.may_hide_gap for spacing in spacings.values())
+        return BothBars(attrs.evolve(rows, slack=slack), values), missed, is_unsure
 
     def _flank(self, place: int, side: int, context: Context) -> Flank:
         """Take a side's cells. Rows that are in none lie no further than the next value but one."""

@@ -99,7 +99,7 @@ class Spacing:
             fits, stops = _even_fits(distances, counts, lengths, rows, flank.noise)
             even = fits + rest[stops] + np.repeat(priors, 2) - math.log(2)
             first = np.where(counts > _FEWEST, some, 2 * np.maximum(counts, 0) - _FEWEST - 3)
-            together = abs(counts) - abs(counts - rows) / 2 - 1.5  # The whole side in one cell.
+            together = _whole_side(counts, rows)
             gaps = np.logaddexp(first + rest[1:], together) + starting
             unseen = math.log(Spacings.UNSEEN) - min(rows / 2, 50)
             logs = np.concatenate([even, gaps, [rest[0] - 2 if tied else -math.inf, unseen]])
@@ -122,11 +122,24 @@ class Spacing:
         """The chance of a gap, or of a cluster of close rows."""
         return float(self.gaps.sum())
 
+    @property
+    def may_hide_gap(self) -> bool:
+        """Whether a gap is likely enough, with rows beyond it too few to show where it ends."""
+        return self.rows < Spacings.THIN and self.gap_chance > Spacings.THIN_CHANCE
+
 
 def _falling(octaves: Floats, power: float) -> Floats:
     """Give the logarithms of chances that fall as a power of the octaves from the likely range."""
     odds = (1 + octaves / 2) ** -power
     return np.asarray(np.log(odds / odds.sum()))
+
+
+def _whole_side(counts: Floats, rows: float) -> Floats:
+    """Weigh all of a side's rows lying in each cell, or in it and the one before."""
+    held = np.maximum(counts, 0)
+    pairs = held + np.append(0, held[:-1])
+    alone, split = abs(counts) - abs(counts - rows) / 2, pairs - abs(pairs - rows) / 2
+    return np.asarray(np.logaddexp(alone, split) - 1.5)
 
 
 def _any_rows_from(some: Floats, starting: Floats) -> Floats:
