@@ -70,6 +70,15 @@ def test_another_unit_brings_a_warning_and_another_name_for_the_same_one_does_no
     assert "differ in what they protect" in shown(tmp_path).stderr
 
 
+def test_two_tables_ids_are_two_units(tmp_path):
+    ledger = sdp.Ledger.create(tmp_path / "books", 1)
+    buyers, sellers = (sdp.Database({name: TABLE}, unit=f"{name}.id") for name in ("a", "b"))
+
+    sdp.sql("SELECT COUNT(*) FROM a", buyers, epsilon=0.1, accountant=ledger)
+    with pytest.warns(sdp.PrivacyWarning, match=r"protects each person \(b\.id\)"):
+        sdp.sql("SELECT COUNT(*) FROM b", sellers, epsilon=0.1, accountant=ledger)
+
+
 def test_the_command_shows_dates_units_queries_and_decimals(tmp_path):
     restored(2, tmp_path)
 

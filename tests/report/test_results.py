@@ -47,6 +47,18 @@ def test_any_result_makes_a_page_that_says_whom_it_protects(ratings, kind):
     assert all(text in for_persons for text in ("(ε) = 1<", "is not private", "<tbody><tr>"))
 
 
+def test_a_page_of_separate_releases_promises_only_what_holds_of_them_all(ratings):
+    query = sdp.Query("mean", "stars", epsilon=1)
+    [(_, first)], [(_, second)] = query.run(ratings), query.run(ratings, seed=0)
+
+    page = sdp.to_html([first, second, *sdp.quantiles(ratings, [0.1, 0.9], **STARS)])
+
+    assert "(ε) = 3<" in page
+    assert all(text in page for text in ("is not private", "mean (1)", "mean (2)"))
+    with pytest.raises(ValueError, match="protect different units"):
+        sdp.to_html([sdp.mean(ratings, unit="person", **STARS), first])
+
+
 def test_a_frames_page_shades_only_the_figure_that_was_warned_of(ratings):
     frame = sdp.sql(BY_YEAR, ratings, epsilon=1, delta=1e-6).sort_values("year", ascending=False)
     frame["warnings"] = ["mean: Too few. Raise epsilon.", "", ""]
@@ -129,6 +141,8 @@ def test_dates_merge_too_and_an_ambiguous_merge_is_refused():
     assert merged["n"][:2] == pytest.approx([1000, 1000], abs=20)
     with pytest.raises(ValueError, match="several rows for one value of day"):
         sdp.merge(frame, sdp.aggregate(frame, [0.25, 0.75], "x", **options))
+    with pytest.raises(ValueError, match="Both have a column called 'value'"):
+        sdp.merge(frame | {"value": frame["x"]}, sdp.aggregate(frame, "count", **options))
     with pytest.raises(ValueError, match="none of the result's keys"):
         sdp.merge({"y": [1]}, sdp.aggregate(frame, "count", **options))
 
@@ -144,6 +158,37 @@ def test_bounds_clamp_their_own_column_and_no_other(ratings, source, unit):
 
     expected = [1.8, 1.8 * 12_000, 2024, 3.6, 2]
     assert found[list("abcde")].iloc[0].tolist() == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize("unit", [None, "person"])
+def test_bounds_under_an_aggregates_name_leave_the_others_of_its_column_alone(ratings, unit):
+    query = """SELECT AVG(stars) AS a, SUM(stars) AS b, MEDIAN(stars) AS c, COUNT(stars) AS d,
+                      AVG("a.x") AS e, AVG("b.x") AS f FROM t"""
+    table = ratings.assign(**{"a.x": ratings.stars, "b.x": ratings.stars})
+    bounds = {"a": (1, 2), "b": (1, 4), "a.x": (1, 2)}
+
+    found = sdp.sql(query, table, unit=unit, epsilon=50, bounds=bounds, seed=0)
+
+    expected = [1.8, 2.8 * 12_000, 3, 12_000, 1.8, 3]
+    assert found[list("abcdef")].iloc[0].tolist() == pytest.approx(expected, rel=0.03)
+
+
+def test_bounds_tell_apart_two_tables_columns_of_one_name():
+    ids = np.arange(3000)
+    tables = {
+        "people": pd.DataFrame({"id": ids, "x": 1000.0 + ids % 3}),
+        "orders": pd.DataFrame({"id": ids, "x": 10.0 * (ids % 3)}),
+    }
+    shop = sdp.Database(tables, unit="people.id", links={"orders.id": "people.id"})
+    query = "SELECT AVG(o.x) AS a, AVG(p.x) AS b FROM orders o JOIN people p ON o.id = p.id"
+
+    for bounds in ({"o.x": (0, 10)}, {"orders.x": (0, 10), "people.x": (0, 2000)}):
+        found = sdp.sql(query, shop, epsilon=9, bounds=bounds, seed=0)
+        assert [found.a[0], found.b[0]] == pytest.approx([20 / 3, 1001], rel=0.03)
+    with pytest.raises(ValueError, match=r"several things of that name.*orders\.x"):
+        sdp.sql(query, shop, epsilon=1, bounds={"x": (0, 10)})
+    with pytest.raises(ValueError, match="no aggregate takes"):
+        sdp.sql(query, shop, epsilon=1, bounds={"order.x": (0, 10)})
 
 
 @pytest.mark.parametrize("bounds", [{"year": (0, 1)}, {"stars": (2, 1)}, {"stars": 3}, (1, 5)])

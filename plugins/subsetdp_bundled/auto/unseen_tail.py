@@ -14,7 +14,7 @@ import numpy as np
 from subsetdp.authoring import Floats
 from subsetdp_bundled.tuning import Tail, Weights
 
-_BESIDE = np.arange(-3, 4)  # The knots so near a believed one probably have some rows too.
+_BESIDE = range(-3, 4)  # The knots so near a believed one probably have some rows too.
 _LOOKED_AT = 16  # Knots past the last believed one. Rows further out are a matter for a warning.
 
 
@@ -36,7 +36,7 @@ class Side:
 
     def doubtful(self) -> np.typing.NDArray[np.intp]:
         """List the places before the tail that are beside believed ones."""
-        beside = {place + step for place in self.believed for step in _BESIDE.tolist()}
+        beside = {place + step for place in self.believed for step in _BESIDE}
         return np.array(sorted(p for p in beside - {*self.believed} if 0 <= p < self.end), np.intp)
 
     def counted(self) -> tuple[Floats, Floats]:

@@ -42,8 +42,10 @@ class LedgerError(ValueError):
 
 def unlike_units(record: Sequence[Charge], *, last_is_new: bool = False) -> list[str]:
     """Warn if charges protect different things, since their sum then holds only for rows."""
-    # "orders.id" and "id" are one column, as a database and a single table name it.
-    units = {(c.unit or "").rpartition(".")[2].lower(): c.unit for c in record if c.protects}
+    units = {(charge.unit or "").lower(): charge.unit for charge in record if charge.protects}
+    for name in list(units):  # "orders.id" and "id" are one column, as a single table names it.
+        if "." in name:
+            units.pop(name.rpartition(".")[2] or ".", None)
     if len(units) < 2:
         return []
     start = f"This release protects {whom(record[-1].unit)}. " * last_is_new

@@ -85,5 +85,5 @@ def histogram(
     if column is None and by is None and not isinstance(data, str | os.PathLike | Mapping):
         data, column = {"value": data}, "value"
     asked = HistogramQuery.of(column, bins, categories, by, keys, delta=delta, **settings)
-    found = asked.read(asked.query().run(data, **running))
+    found = asked.read(asked.query().run(data, **running), seeded=running["seed"] is not None)
     return found[None] if by is None else found

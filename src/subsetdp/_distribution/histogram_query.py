@@ -115,7 +115,7 @@ class HistogramQuery:
             return Query("count", by=self.column, keys=listed, **self.settings)
         return Query("count", by=(*self.names, self.column), keys=keys, **self.settings)
 
-    def read(self, pairs: Sequence[tuple[Any, Release]]) -> dict[Any, Histogram]:
+    def read(self, pairs: Sequence[tuple[Any, Release]], *, seeded: bool) -> dict[Any, Histogram]:
         """Give each group's histogram under its key, which is None if there are no groups."""
         if not self.categories:
             found = histograms([within(r) for _, r in pairs], self.bins) if pairs else []
@@ -130,7 +130,7 @@ class HistogramQuery:
                 name = tuple(group) if isinstance(self.by, tuple) else next(iter(group), None)
                 counts.setdefault(name, {})[key] = release
         if not (counts or self.by):
-            return {None: self._nothing()}
+            return {None: self._nothing(seeded=seeded)}
         return {name: _of_categories(own) for name, own in counts.items()}
 
     def _parts(self, key: Any) -> tuple[Any, ...]:
@@ -138,7 +138,7 @@ class HistogramQuery:
             tuple(key) if isinstance(self.by, tuple) and isinstance(key, tuple | list) else (key,)
         )
 
-    def _nothing(self) -> Histogram:
+    def _nothing(self, *, seeded: bool) -> Histogram:
         warning = "No category was large enough to be shown. Raise epsilon, or list the categories."
         cost, pair = self.query().cost, (np.zeros(0, np.int64), np.zeros(0, object))
         said = Release(
@@ -147,6 +147,7 @@ class HistogramQuery:
             method="",
             cost=cost,
             warnings=(warning,),
+            seeded=seeded,
             unit=self.settings.get("unit"),
         )
         return histogram_of(pair, [], functools.partial(_bars_of_counts, []), [said])

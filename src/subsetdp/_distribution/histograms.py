@@ -4,32 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from subsetdp._arguments import as_confidence
 from subsetdp._budget.amounts import Budget
-from subsetdp._budget.cautions import cautions
 from subsetdp._data.grid import Floats, Integers
 from subsetdp._parts import display
-from subsetdp._parts.protection import SEEDED, protected
-
-
-class _Said(Protocol):
-    """What a release or a distribution says of itself."""
-
-    @property
-    def cost(self) -> Budget: ...
-    @property
-    def warnings(self) -> tuple[str, ...]: ...
-    @property
-    def notes(self) -> tuple[str, ...]: ...
-    @property
-    def seeded(self) -> bool: ...
-    @property
-    def unit(self) -> str | None: ...
+from subsetdp._parts.protection import Said, all_warnings, protected
 
 
 class Histogram(tuple[Integers, NDArray[Any]]):
@@ -62,15 +46,14 @@ class Histogram(tuple[Integers, NDArray[Any]]):
 
     def _repr_html_(self) -> str:
         notes = [f"{protected(self.unit)} Spent {self.cost}.", *self.notes]
-        warnings = [*self.warnings, *cautions(self.cost), *[SEEDED] * self.seeded]
-        return display.panel([as_table(self)], notes, warnings)
+        return display.panel([as_table(self)], notes, all_warnings(self))
 
 
 def histogram_of(
     pair: tuple[Integers, NDArray[Any]],
     labels: list[str],
     bars: Callable[[float], tuple[Floats, Floats]],
-    sources: Sequence[_Said],
+    sources: Sequence[Said],
     distribution: Any = None,
 ) -> Histogram:
     """Make a histogram that says what the releases behind it say."""

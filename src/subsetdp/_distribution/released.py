@@ -29,8 +29,8 @@ from subsetdp._distribution.histograms import Histogram, as_table, histogram_of
 from subsetdp._distribution.shape import Shape
 from subsetdp._parts import display
 from subsetdp._parts.property import Property
-from subsetdp._parts.protection import SEEDED, Caveat, protected, unit_in
-from subsetdp._parts.release import Publishable, Release, release_row
+from subsetdp._parts.protection import Caveat, all_warnings, protected, unit_in
+from subsetdp._parts.release import Publishable, Release, blank_like, release_row
 from subsetdp._plugins.registry import get_property
 
 if TYPE_CHECKING:
@@ -127,10 +127,7 @@ class Distribution(Publishable):
 
         There are about as many of those as rows. A property gets an error bar from the band.
         """
-        said = {
-            name: getattr(self, name) for name in ("cost", "warnings", "notes", "seeded", "unit")
-        }
-        blank = Release(value=math.nan, statistic="", method="distribution", **said)
+        blank = blank_like(self, "", "distribution")
         return evaluate(prop, self._shape, self._band, self.reach, blank)
 
     def plot(
@@ -186,8 +183,7 @@ class Distribution(Publishable):
             f"About {self.count:,.0f} rows. {protected(self.unit)} Spent {self.cost}.",
             *self.notes,
         ]
-        warnings = [*self.warnings, *cautions(self.cost), *[SEEDED] * self.seeded]
-        return display.panel([as_table(self.histogram()), levels], notes, warnings)
+        return display.panel([as_table(self.histogram()), levels], notes, all_warnings(self))
 
     def _binned(self, edges: Floats, labels: list[str]) -> Histogram:
         """Count whole rows in each bin. A bin holds its lower edge, and the last one both."""

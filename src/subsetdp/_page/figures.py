@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import math
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -111,17 +111,6 @@ class Row:
     def cells(self) -> list[str]:
         """Each label as HTML."""
         return ["<i>missing</i>" if x is None else f"<bdi>{text(x)}</bdi>" for x in self.labels]
-
-
-def attributed(notes: Iterable[tuple[str, str]], statistics: Collection[str]) -> list[str]:
-    """Give each (statistic, note) once, after its statistics' names unless it holds for all."""
-    owners: dict[str, dict[str, None]] = {}
-    for name, note in notes:
-        owners.setdefault(note, {})[name] = None
-    return [
-        note if len(names) >= len(statistics) else f"{', '.join(names)}: {note}"
-        for note, names in owners.items()
-    ]
 
 
 def as_rows(pairs: Iterable[tuple[Any, Release]], keys: int, confidence: float) -> list[Row]:

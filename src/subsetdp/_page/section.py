@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import attrs
 
 from subsetdp._page.chart import chart
-from subsetdp._page.figures import Figure, Row, attributed, text
+from subsetdp._page.figures import Figure, Row, text
 from subsetdp._page.timeline import in_time, timeline
-from subsetdp._parts.protection import Caveat
+from subsetdp._parts.protection import Caveat, attributed
 
 _LONG = 25  # A table of more rows scrolls within the page.
 _NOISE = "This figure is mostly noise: its range is over twice as wide as the figure itself."

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from subsetdp._budget.amounts import Budget
 from subsetdp._parts import display
-from subsetdp._parts.protection import stated, statement
+from subsetdp._parts.protection import attributed, stated, statement
 from subsetdp._parts.release import Release
 from subsetdp._parts.text_table import aligned, one_line
 
@@ -55,6 +55,16 @@ class Columns(dict[str, list[Any]]):
         return [*statement(unit, cost), *[SEEDED_NOTE] * rest.startswith(SEEDED_NOTE), *more]
 
 
+def keys_and_figures(columns: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """Tell a result's keys from its figures. Give each figure with the prefix of its bar's ends."""
+    names = [name for name in columns if {f"{name}_low", f"{name}_high"} <= set(columns)]
+    is_long = {"statistic", "value", "low", "rank_low"} <= set(columns)
+    bars = {"value": ""} if is_long else {name: f"{name}_" for name in names}
+    taken = {*bars, *(start + end for start in bars.values() for end in ("low", "high"))}
+    taken |= {"warnings", "notes", *["statistic", "rank_low", "rank_high"] * is_long}
+    return [name for name in columns if name not in taken], bars
+
+
 def _text(cell: object) -> str:
     return "" if cell is None else display.figure(cell) if isinstance(cell, float) else str(cell)
 
@@ -65,23 +75,16 @@ def as_note(notes: Sequence[str], unit: str | None, cost: Budget, *, seeded: boo
     return " ".join(filter(None, [SEEDED_NOTE * seeded, *notes, *ending]))
 
 
-def _said_once(releases: Sequence[Release], texts: Sequence[tuple[str, ...]]) -> str:
-    """Say each thing once, after the names of its statistics unless it holds for all."""
-    owners: dict[str, list[str]] = {}
-    for release, own in zip(releases, texts, strict=True):
-        for text in own:
-            owners.setdefault(text, []).append(release.statistic)
-    return " ".join(
-        text if len(names) >= len(releases) else f"{', '.join(names)}: {text}"
-        for text, names in owners.items()
-    )
+def _said_once(row: Sequence[Release], field: str) -> list[str]:
+    said = ((release.statistic, text) for release in row for text in getattr(release, field))
+    return attributed(said, {release.statistic for release in row})
 
 
 def said_of_rows(rows: Sequence[Sequence[Release]]) -> Typed:
     """Give the columns of warnings and of notes, for rows of releases."""
-    notes = []
-    for row in rows:
-        own = _said_once(row, [release.notes for release in row])
-        notes.append(as_note([own], row[0].unit, row[0].cost, seeded=row[0].seeded))
-    warnings = [_said_once(row, [release.warnings for release in row]) for row in rows]
+    notes = [
+        as_note(_said_once(row, "notes"), row[0].unit, row[0].cost, seeded=row[0].seeded)
+        for row in rows
+    ]
+    warnings = [" ".join(_said_once(row, "warnings")) for row in rows]
     return {"warnings": (warnings, str), "notes": (notes, str)}

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from typing import Protocol
 
 from subsetdp._budget.amounts import Budget
 from subsetdp._budget.cautions import cautions, whom
@@ -26,6 +27,42 @@ class Caveat(str):
     """
 
     __slots__ = ()
+
+
+class Said(Protocol):
+    """What a release, a distribution or a histogram says of itself. `Release` explains each."""
+
+    @property
+    def cost(self) -> Budget: ...
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+    @property
+    def seeded(self) -> bool: ...
+    @property
+    def unit(self) -> str | None: ...
+
+
+def all_warnings(result: Said) -> list[str]:
+    """List a result's own warnings, and those about its privacy."""
+    return [*result.warnings, *cautions(result.cost), *[SEEDED] * result.seeded]
+
+
+def attributed(notes: Iterable[tuple[str, str]], statistics: Collection[str]) -> list[str]:
+    """Give each (statistic, note) once, after its statistics' names unless it holds for all."""
+    owners: dict[str, dict[str, None]] = {}
+    for name, note in notes:
+        owners.setdefault(note, {})[name] = None
+    return [
+        note if len(names) >= len(statistics) else f"{', '.join(names)}: {note}"
+        for note, names in owners.items()
+    ]
+
+
+def protection_fields(unit: str | None) -> dict[str, str | None]:
+    """Say whom a result protects, for JSON."""
+    return {"protects": "row" if unit is None else "person", "unit": unit}
 
 
 def protected(unit: str | None) -> str:

@@ -14,7 +14,7 @@ from subsetdp._budget.amounts import Budget
 from subsetdp._budget.cautions import cautions
 from subsetdp._parts import display
 from subsetdp._parts.intervals import BothBars, ErrorBar, Interval, StretchedBar
-from subsetdp._parts.protection import SEEDED, protected
+from subsetdp._parts.protection import Said, all_warnings, protected, protection_fields
 
 
 class Publishable:
@@ -116,8 +116,7 @@ class Release:
             "warnings": list(self.warnings),
             "notes": list(self.notes),
             "seeded": self.seeded,
-            "protects": "row" if self.unit is None else "person",
-            "unit": self.unit,
+            **protection_fields(self.unit),
             "steps": [
                 {"name": step.name, "epsilon": float(step.epsilon), "outputs": _plain(step.outputs)}
                 | _rho(step.rho)
@@ -134,6 +133,12 @@ class Release:
 
     def _repr_html_(self) -> str:
         return release_html(self)
+
+
+def blank_like(result: Said, statistic: str, method: str) -> Release:
+    """Give a release with no value yet, which says what a result says of itself."""
+    said = {name: getattr(result, name) for name in ("cost", "warnings", "notes", "seeded", "unit")}
+    return Release(value=math.nan, statistic=statistic, method=method, **said)
 
 
 def shown_bar(release: Release, confidence: float = 0.95) -> Interval | None:
@@ -158,7 +163,7 @@ def release_html(release: Release) -> str:
     return display.panel(
         [display.table(header, [[*release_row(release), release.cost]])],
         [*covers, *release.notes, protected(release.unit)],
-        [*release.warnings, *cautions(release.cost), *[SEEDED] * release.seeded],
+        all_warnings(release),
     )
 
 

@@ -9,8 +9,7 @@ import narwhals.stable.v2 as nw
 
 from subsetdp._data.frames import as_frame, as_lists, column_names, encode, frame_like, read_columns
 from subsetdp._data.groups import Label
-
-_SAID = ("warnings", "notes")
+from subsetdp._parts.columns import keys_and_figures
 
 
 def merge(frame: Any, result: Any, on: str | Sequence[str] | None = None) -> Any:
@@ -26,8 +25,7 @@ def merge(frame: Any, result: Any, on: str | Sequence[str] | None = None) -> Any
         on: The columns of keys. By default, the result's keys that the frame has too.
     """
     own, theirs = column_names(frame), column_names(result)
-    figures = [name for name in theirs if f"{name}_low" in theirs or name in _SAID]
-    shared = [name for name in theirs if name in own and name not in figures]
+    shared = [name for name in keys_and_figures(theirs)[0] if name in own]
     keys = shared if on is None else [on] if isinstance(on, str) else list(on)
     if not keys:
         raise ValueError("The frame has none of the result's keys. Give them the same names.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -19,10 +19,10 @@ from subsetdp._page.document import render
 from subsetdp._page.figures import Row, as_rows
 from subsetdp._page.section import Section
 from subsetdp._page.target import page_file
-from subsetdp._parts.columns import SEEDED_NOTE
+from subsetdp._parts.columns import SEEDED_NOTE, keys_and_figures
 from subsetdp._parts.intervals import ErrorBar, Interval
 from subsetdp._parts.protection import Caveat, stated
-from subsetdp._parts.release import Release
+from subsetdp._parts.release import Release, blank_like
 from subsetdp._report.reports import Report
 
 _LEFT_OUT = re.compile(r"Small groups may be missing\. [^.]*\.")
@@ -55,7 +55,8 @@ def to_html(
     The page has the figures with their 95% bars, charts, warnings, what is protected and the cost.
 
     Args:
-        result: What any release returned. A frame may have been sorted or filtered since.
+        result: What any release returned, or a list of releases, whose costs are added up. A frame
+            may have been sorted or filtered since.
         path: Where to save the page.
         title: Its heading.
         query: The SQL or the question, to show under the table.
@@ -65,6 +66,8 @@ def to_html(
     by, pairs = _pairs(result)
     first = pairs[0][1]
     rows = as_rows(pairs, len(by), 0.95)
+    if len({frozenset(row.figures) for row in rows}) > 1:
+        raise ValueError("These groups have different statistics. Make a page for each query.")
     if not first.statistic:  # A table of keys alone.
         rows = [Row(row.labels) for row in rows]
     section = Section(
@@ -74,10 +77,26 @@ def to_html(
         rows=rows,
         notes=first.notes * (not first.statistic),
     )
-    page = render([section], unit=first.unit, cost=first.cost, seeded=first.seeded)
+    page = render([section], **_paid([release for _, release in pairs]))
     if path is not None:
         page_file(os.fspath(path), (), "The path")(page)
     return page
+
+
+def _paid(releases: Sequence[Release]) -> dict[str, Any]:
+    """Say what holds of all the releases. Those of one charge share one `Budget` object."""
+    costs = {id(release.cost): release.cost for release in releases}.values()
+    kinds = {(release.unit, bool(release.cost.rho)) for release in releases if release.cost != 0}
+    if len(kinds) > 1:
+        raise ValueError(
+            "These results protect different units, or mix epsilon and rho, so no one promise "
+            "holds for them all. Make a page for each."
+        )
+    return {
+        "unit": kinds.pop()[0] if kinds else None,
+        "cost": sum(costs, Budget()),
+        "seeded": any(release.seeded for release in releases),
+    }
 
 
 def _pairs(result: Any) -> tuple[list[str], list[tuple[Any, Release]]]:
@@ -89,7 +108,8 @@ def _pairs(result: Any) -> tuple[list[str], list[tuple[Any, Release]]]:
     is_dict = isinstance(result, Mapping)
     items = list(result.values() if is_dict else result if isinstance(result, list) else [result])
     if all(isinstance(item, Release) for item in items):
-        return _checked([], [(None, release) for release in items])
+        names = list(map(str, result)) if is_dict else [release.statistic for release in items]
+        return _checked([], [(None, release) for release in _named(items, names)])
     if is_dict and all(isinstance(item, Histogram) for item in items):
         pairs = [pair for key, own in result.items() for pair in _bins(_parts(key), own)]
         return _checked([*_key_names(next(iter(result))), "bin"], pairs)
@@ -99,6 +119,12 @@ def _pairs(result: Any) -> tuple[list[str], list[tuple[Any, Release]]]:
     if (is_dict or as_frame(result) is not None) and "notes" in column_names(result):
         return _checked(*_frame(as_lists(result, column_names(result))))
     raise TypeError(_NO_RESULT)
+
+
+def _named(releases: list[Release], names: list[str]) -> Iterator[Release]:
+    """Give each release a name of its own, which heads its column."""
+    for place, (release, name) in enumerate(zip(releases, names, strict=True), 1):
+        yield attrs.evolve(release, statistic=name + f" ({place})" * (names.count(name) > 1))
 
 
 def _checked(
@@ -119,8 +145,7 @@ def _key_names(key: Any) -> list[str]:
 
 
 def _bins(group: tuple[Any, ...], found: Histogram) -> list[tuple[Any, Release]]:
-    said = {name: getattr(found, name) for name in ("cost", "warnings", "notes", "seeded", "unit")}
-    blank = Release(value=0, statistic="count", method="", **said)
+    blank = blank_like(found, "count", "")
     return [
         ((*group, label), attrs.evolve(blank, value=float(count), error_bar=_Shown(low, high)))
         for label, count, low, high in zip(found.labels, found[0], *found.interval(), strict=True)
@@ -129,15 +154,11 @@ def _bins(group: tuple[Any, ...], found: Histogram) -> list[tuple[Any, Release]]
 
 def _frame(columns: dict[str, list[Any]]) -> tuple[list[str], list[tuple[Any, Release]]]:
     """Read releases back from the columns of `sql` or `aggregate`."""
-    is_long = {"statistic", "value", "low", "rank_low"} <= set(columns)
-    names = [name for name in columns if {f"{name}_low", f"{name}_high"} <= set(columns)]
-    bars = {"value": ""} if is_long else {name: f"{name}_" for name in names}
-    taken = {*bars, *(start + end for start in bars.values() for end in ("low", "high"))}
-    taken |= {"warnings", "notes", *["statistic", "rank_low", "rank_high"] * is_long}
-    by, pairs = [name for name in columns if name not in taken], []
+    (by, bars), pairs, costs = keys_and_figures(list(columns)), [], dict[Budget, Budget]()
     for cells in zip(*columns.values(), strict=True):
         row = dict(zip(columns, cells, strict=True))
         key, blank = tuple(label_of(row[name]) for name in by), _blank(str(row["notes"]))
+        blank = attrs.evolve(blank, cost=costs.setdefault(blank.cost, blank.cost))  # See `_paid`.
         pairs += [(key, blank)] * (not bars)
         for name, start in bars.items():
             value, low, high = (_number(row[at]) for at in (name, f"{start}low", f"{start}high"))
@@ -146,7 +167,7 @@ def _frame(columns: dict[str, list[Any]]) -> tuple[list[str], list[tuple[Any, Re
             release = attrs.evolve(
                 blank,
                 value=value,
-                statistic=row["statistic"] if is_long else name,
+                statistic=name if start else row["statistic"],
                 warnings=_warnings_of(name, list(bars), row.get("warnings") or ""),
                 error_bar=None if is_open else _Shown(*ends),
             )

@@ -48,6 +48,11 @@ class Asked:
     question: Question | None
     compiled: Compiled | None = None
 
+    @property
+    def key_count(self) -> int:
+        """How many terms its GROUP BY has, if anything is released."""
+        return len(self.question.statement.keys) if self.question else 0
+
 
 @attrs.frozen
 class Plans:

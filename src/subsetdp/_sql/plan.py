@@ -104,7 +104,7 @@ def plan_question(
     """Refuse all that can be refused without the data."""
     statement = question.statement
     _check(question, cost, keys)
-    projection, by, asked = _projection(question, keys)
+    projection, by, asked = _projection(question, keys, bounds)
     projection.typed(Schema())[0].translated()
     kinds = projection.kinds()
     afterwards = plan_afterwards(statement, [kinds[name] for name in by])
@@ -122,11 +122,7 @@ def plan_question(
     person = next(
         (name for name, part in projection.columns.items() if part.role == "person"), None
     )
-    limits = {
-        column: pair
-        for node, (_, column) in asked.items()
-        if column and (pair := bounds_of(node, question, bounds))
-    }
+    limits = {name: part.bounds for name, part in projection.columns.items() if part.bounds}
     return SqlPlan(
         question=question,
         projection=projection,
@@ -219,7 +215,7 @@ def _keys_of(keys: tuple[Any, ...] | None, places: tuple[int, ...]) -> tuple[Any
 
 
 def _projection(
-    question: Question, keys: tuple[Any, ...] | None
+    question: Question, keys: tuple[Any, ...] | None, bounds: Bounds
 ) -> tuple[Projection, list[str], dict[Node, tuple[Aggregate, str | None]]]:
     """Give the table, the names of its keys, and each aggregate's statistic and column."""
     statement, unit, columns = question.statement, question.unit, _Names()
@@ -231,7 +227,11 @@ def _projection(
         for key, listed, name in zip(statement.keys, lists, statement.key_names, strict=True)
     ]
     aggregates = statement.nodes("aggregate")
-    numbers = {node.args[0] for node in aggregates if not node.detail.counts}
+    numbers = {
+        node: Derived("value", node.args[0], bounds=bounds_of(node, question, bounds))
+        for node in aggregates
+        if not node.detail.counts
+    }
     asked = {}
     for node in aggregates:
         wanted, part = _value(node, question, numbers)
@@ -268,7 +268,9 @@ def _later(statement: Statement) -> list[Derived]:
     ]
 
 
-def _value(node: Node, question: Question, numbers: set[Node]) -> tuple[Aggregate, Derived | None]:
+def _value(
+    node: Node, question: Question, numbers: Mapping[Node, Derived]
+) -> tuple[Aggregate, Derived | None]:
     """Give the statistic, and what each row brings to it. That is None if every row counts."""
     wanted = attrs.evolve(node.detail, sample=False)
     counted = node.args[0] if node.args else None
@@ -278,5 +280,6 @@ def _value(node: Node, question: Question, numbers: set[Node]) -> tuple[Aggregat
         wanted, counted = Aggregate("persons"), of_persons
     if counted is None or (wanted.counts and counted.op in ("number", "text", "truth")):
         return wanted, None
-    is_number = counted in numbers or kind_of(counted) is Kind.NUMBER
-    return wanted, Derived("value" if is_number else "presence", counted)
+    own = Derived("value" if kind_of(counted) is Kind.NUMBER else "presence", counted)
+    shared = next((part for part in numbers.values() if part.node == counted), own)
+    return wanted, numbers.get(node, shared)

@@ -14,6 +14,7 @@ from subsetdp._distribution import pictures
 from subsetdp._distribution.bins import BINS
 from subsetdp._distribution.histogram_query import HistogramQuery, hint_for_text
 from subsetdp._distribution.histograms import Histogram, as_rows
+from subsetdp._parts.protection import protection_fields
 from subsetdp._parts.text_table import aligned
 from subsetdp.cli import options
 from subsetdp.cli.failures import Exit, Failure
@@ -102,7 +103,8 @@ def histogram(bins: Any, plot: str | None, column: str, **flags: Any) -> None:
         if len(by) == 1:
             flags["keys"] = [[key for keys in flags["keys"][:-1] for key in keys], listed]
     with hint_for_text("If the column is text, add --text with --delta, or list its --categories."):
-        found = asked.read(run_on_file(query, flags, [] if asked.categories else [column]))
+        pairs = run_on_file(query, flags, [] if asked.categories else [column])
+    found = asked.read(pairs, seeded=flags["seed"] is not None)
     if flags["as_json"]:
         each = [{"key": key} | _plain(own, confidence) for key, own in found.items()]
         echo_json(each if by else _plain(found[None], confidence))
@@ -131,7 +133,7 @@ def _plain(found: Histogram, confidence: float) -> dict[str, Any]:
         "low": low,
         "high": high,
     }
-    plain |= {"protects": "row" if found.unit is None else "person", "unit": found.unit}
+    plain |= protection_fields(found.unit)
     if found.distribution is not None:
         return plain | {"edges": found[1].tolist(), "distribution": found.distribution.to_dict()}
     cost = {"epsilon": float(found.cost.epsilon), "delta": float(found.cost.delta)}

@@ -78,6 +78,11 @@ def _confidence(_: object, __: object, text: str) -> float:
         raise click.BadParameter(str(error)) from None
 
 
+def _keys(each: str) -> Decorator:
+    said = f"The groups, if public. Give it once for each {each}."
+    return click.option("--keys", multiple=True, metavar="A,B", callback=key_lists, help=said)
+
+
 # Amounts of privacy stay text until they are read as exact fractions.
 epsilon = click.option("--epsilon", required=True, metavar="E", help="The total privacy loss.")
 column = click.option("--column", required=True, metavar="NAME", help="The column of values.")
@@ -128,13 +133,7 @@ grouping = together(
     click.option(
         "--by", multiple=True, metavar="COLUMN", help="Group by this. Repeat it for more columns."
     ),
-    click.option(
-        "--keys",
-        multiple=True,
-        metavar="A,B",
-        callback=key_lists,
-        help="The groups, if public. Give it once for each --by.",
-    ),
+    _keys("--by"),
     click.option("--delta", metavar="D", help="Choose the groups privately, such as with 1e-6."),
     persons,
     click.option(
@@ -144,13 +143,7 @@ grouping = together(
         help="The groups one person may be in; all by default.",
     ),
 )
-sql_keys = click.option(
-    "--keys",
-    multiple=True,
-    metavar="A,B",
-    callback=key_lists,
-    help="The groups, if public. Give it once for each term of GROUP BY.",
-)
+sql_keys = _keys("term of GROUP BY")
 sql_bounds = click.option(
     "--bounds",
     multiple=True,

@@ -98,6 +98,12 @@ def wanted(notes: Iterable[str], flags: Mapping[str, Any]) -> list[str]:
     return [note for note in notes if flags["verbose"] or isinstance(note, Caveat)]
 
 
+def protected_or_hint(unit: str | None, remedy: str) -> str:
+    """Say whom a result protects, with the `remedy` if that is each row."""
+    hint = f" If a person can have several rows, name their column with {remedy}."
+    return protected(unit) + hint * (unit is None)
+
+
 def ending(
     unit: str | None,
     cost: Budget,
@@ -105,9 +111,8 @@ def ending(
     notes: Iterable[str] = (),
     remedy: str = "--unit",
 ) -> list[str]:
-    """Say whom a result protects and what it cost, with the `remedy` if that is each row."""
-    hint = f" If a person can have several rows, name their column with {remedy}." * (unit is None)
-    lines = [protected(unit) + hint, f"Spent {cost}."] * (cost != 0)
+    """Say whom a result protects and what it cost."""
+    lines = [protected_or_hint(unit, remedy), f"Spent {cost}."] * (cost != 0)
     return [*lines, *notes, *[f"Warning: {SEEDED}"] * (flags["seed"] is not None and cost != 0)]
 
 

@@ -70,8 +70,7 @@ def _of_sql(query: str, stand_in: str, flags: dict[str, Any]) -> Definition:
 
     data = as_data(stand_in)
     with ask(query, data, flags["unit"], read_options(flags)) as asked:
-        count = len(asked.question.statement.keys) if asked.question else 0
-    keys = options.combined_keys(flags["keys"], count)
+        keys = options.combined_keys(flags["keys"], asked.key_count)
     entry = Entry("", query, keys=None if keys is None else list(keys))
     delta = 0 if flags["delta"] is None else positive(flags["delta"], "delta")
     return Definition("", data, flags["unit"], Budget(1, delta), (entry,))

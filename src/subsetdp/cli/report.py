@@ -9,7 +9,7 @@ import click
 
 import subsetdp as sdp
 from subsetdp._page.target import page_file
-from subsetdp._parts.protection import protected
+from subsetdp._parts.protection import protection_fields
 from subsetdp._parts.text_table import aligned
 from subsetdp._report.definition import Definition, files_of
 from subsetdp._report.reports import csv_files, report_of
@@ -97,8 +97,7 @@ def _facts(ready: Checked) -> dict[str, Any]:
         "title": ready.definition.title,
         "epsilon": float(cost.epsilon),
         "delta": float(cost.delta),
-        "protects": "row" if ready.unit is None else "person",
-        "unit": ready.unit,
+        **protection_fields(ready.unit),
     }
 
 
@@ -124,12 +123,11 @@ def _print_shares(ready: Checked) -> None:
     pooled = (
         "Tables with a rho share their budget in zCDP, which adds less noise to so many totals."
     )
-    hint = f" If a person can have several rows, name their column with {_FOR_ROWS}."
     output.echo_lines(
         [
             *(ready.definition.title, "", *aligned(rows, right={"share"}), ""),
             *[pooled] * bool(ready.division.pooled),
-            protected(ready.unit) + hint * (ready.unit is None),
+            output.protected_or_hint(ready.unit, _FOR_ROWS),
             f"Every query passed its checks. The report would cost {ready.division.cost}.",
             "Nothing was spent.",
         ]

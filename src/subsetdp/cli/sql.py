@@ -13,8 +13,8 @@ import click
 import subsetdp as sdp
 from subsetdp._data.labels import label_of
 from subsetdp._page.document import render
-from subsetdp._page.figures import attributed
 from subsetdp._page.target import page_file
+from subsetdp._parts.protection import attributed
 from subsetdp._parts.release import shown_bar
 from subsetdp._parts.text_table import aligned
 from subsetdp._report.definition import as_data, files_of
@@ -64,8 +64,7 @@ def sql(query: str, file: str, **flags: Any) -> None:
         raise click.UsageError("Choose one of --json, --csv and --html, or --explain.")
     data = as_data(file)
     with ask(query, data, flags["unit"], read_options(flags)) as asked:
-        count = len(asked.question.statement.keys) if asked.question else 0
-        keys = options.combined_keys(flags["keys"], count)
+        keys = options.combined_keys(flags["keys"], asked.key_count)
         planned = plan_all(
             asked, keys=keys, **{n: flags[n] for n in ("epsilon", "delta", "bounds")}
         )

@@ -26,11 +26,13 @@ class Derived:
         role: What it gives: a person's id, a key, a number, 1 unless it is NULL, or a truth value.
         node: Its expression.
         listed: The labels that a key may have, if they are public.
+        bounds: What a value is clamped to. Aggregates share a column only if these agree.
     """
 
     role: Literal["person", "key", "value", "presence", "condition"]
     node: Node
     listed: tuple[str, ...] | None = None
+    bounds: tuple[float, float] | None = None
 
     def typed(self, columns: Columns) -> Node:
         """Say how each column of the expression is read."""
