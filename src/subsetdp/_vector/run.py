@@ -38,6 +38,12 @@ class VectorRun(Run):
         return self.draw(label, law, cost, str(self.left))
 
     def release(self, pipeline: Pipeline, values: Floats) -> Release:
-        """Run a one-dimensional pipeline on one number from each row. It pays stage by stage."""
+        """Run a one-dimensional pipeline on one number from each row. It pays stage by stage.
+
+        Squared epsilons favour several small stages over one large one, so none is spared. Nobody
+        sees its error bar, so a stage that only gives one is left out.
+        """
         own = self.branch(str(self.left))
+        stages = [attrs.evolve(s, spared_by=None) for s in pipeline.stages if s.name != "bars"]
+        pipeline = attrs.evolve(pipeline, stages=stages)
         return execute(as_part(pipeline), pipeline.method, Column.of(values), own)[0]

@@ -20,7 +20,8 @@ from subsetdp._vector.run import REMEDY, VectorRun
 _MOST_ROUNDS = 12
 _SETTLED = 0.3  # A centre that moves less than this many radii cannot shrink its ball by much.
 _SHRINK = 30  # A rough round aims for noise of one radius over this.
-_ENOUGH = 200  # Rows times epsilon, for a median or a rough radius.
+_ENOUGH = 200  # Rows times epsilon, for a rough radius.
+_FOR_A_MEDIAN = 255  # Likewise. The part that is kept for its bar goes unspent.
 _FEWEST = 400  # Rows times sqrt(2 rho). With less, the medians begin to fail.
 
 # Shares of the rho that is left.
@@ -73,7 +74,7 @@ def _sized(wanted: float, count: int, run: VectorRun) -> Fraction:
 
 def _typical(lengths: Floats, count: int, last_radius: float, run: VectorRun) -> float:
     """Release the rows' median distance. One beyond the last ball's diameter must be a failure."""
-    median, epsilon = get_property("quantile", q=0.5), affordable(_sized(_ENOUGH, count, run))
+    median, epsilon = get_property("quantile", q=0.5), affordable(_sized(_FOR_A_MEDIAN, count, run))
     typical = run.release(compose(median, epsilon=epsilon), lengths).value
     if not typical:  # Most rows are at the centre itself, as in sparse data.
         typical = run.release(compose("mean", epsilon=affordable(run.left * _MOST)), lengths).value
