@@ -17,6 +17,7 @@ from subsetdp_bundled import tuning
 SIZES = (100, 300, 1000, 3000, 20_000)  # Rows, at epsilon 1.
 HEAVY = 15  # A heavy tail's farthest row is this many mean deviations from the median.
 WILD = 100  # Errors stop at this many spreads, or one miss would decide a search.
+LOOSE = (-1e200, 1e200)  # Bounds that make a sum search for an interval.
 LEVELS = ([0.5], [0.95], [0.995], np.arange(1, 20) / 20)
 
 
@@ -35,20 +36,21 @@ def cases(most):
     return found
 
 
-def releases_of(statistic, exact, found, trials):
+def releases_of(statistic, exact, found, trials, **options):
     """Give each column's true statistic with its releases."""
     import subsetdp as sdp
 
     for number, x in enumerate(found):
         seeds = range(number * trials, (number + 1) * trials)
-        yield exact(x), [getattr(sdp, statistic)(x, epsilon=1, seed=seed) for seed in seeds]
+        release = partial(getattr(sdp, statistic), x, epsilon=1, **options)
+        yield exact(x), [release(seed=seed) for seed in seeds]
 
 
-def error_loss(statistic, exact, found, trials):
+def error_loss(statistic, exact, found, trials, **options):
     """Give the geometric mean of the error over the spread, for a mean or a sum."""
     ratios = []
     for x, (truth, releases) in zip(
-        found, releases_of(statistic, exact, found, trials), strict=True
+        found, releases_of(statistic, exact, found, trials, **options), strict=True
     ):
         spread = columns.spread(x, 1) * exact(np.ones(len(x)))
         ratios.append(np.mean([min(abs(r.value - truth) / spread, WILD) for r in releases]))
@@ -90,7 +92,7 @@ def rank_loss(found, trials):
 
 LOSSES = {
     "Search": partial(error_loss, "mean", np.mean),
-    "Ends": partial(error_loss, "sum", np.sum),
+    "Ends": partial(error_loss, "sum", np.sum, bounds=LOOSE),
     "Weights": partial(error_loss, "mean", np.mean),
     "Tail": partial(bar_loss, "mean", np.mean, 3.5),
     "Bars": partial(bar_loss, "variance", np.var, 6),

@@ -46,7 +46,7 @@ class Search:
 
 
 class Ends:
-    """Placing an interval's ends, and the estimate. The loss is that of `Search`, for a sum."""
+    """Placing an interval's ends, and the estimate. The loss is that of `Search`, for a bounded sum."""
 
     # The radii's share of what is left clips fewer rows, and leaves the estimate less.
     LIGHT_SHARE = 0.17  # For rows that are narrow for their size.

@@ -8,7 +8,7 @@ import pytest
 import subsetdp as sdp
 from subsetdp.authoring import Column, Context, Randomness, to_ordinal
 from subsetdp.testing import check_mechanism
-from subsetdp_bundled.auto.binned_mean import BinnedMean
+from subsetdp_bundled.auto.binned import BinnedMean, BinnedSum
 from subsetdp_bundled.auto.centre import Centre, Magnitude, Sides
 from subsetdp_bundled.auto.crowd import Crowd
 from subsetdp_bundled.auto.doubles import Doubles
@@ -59,6 +59,7 @@ NARROW = {**PILOT, "low": 1.0, "high": 1.25}  # Some rows are far from it.
         (CentredSum(), {**PILOT, "value": 3.0}),
         (BinnedMean(), FOUND),
         (BinnedMean(), {**FOUND, "centre": 0.0}),
+        (BinnedSum(), {}),
         (QuantileBars((Fraction(1, 2),)), {**FOUND, "value": 1.0}),
         (QuantileBars(QUARTILES), {**FOUND, "values": [0.0, 1.25, 1.25]}),
         (QuantileBars(QUARTILES), {**FOUND, "values": [0.0, 1.0, 5.0]}),
@@ -84,6 +85,16 @@ def test_a_propertys_last_stages_are_private_with_rows_on_both_sides_of_the_fenc
     loss = check_mechanism(mechanism, prop=prop, noisy=noisy, datasets=DATASETS[2:], draws=0)
 
     assert 0.3 < loss <= 1 + 1e-6
+
+
+@pytest.mark.parametrize("prop", [sdp.get_property("lp", p=3), sdp.define_property(np.mean)])
+def test_a_propertys_bar_uses_most_of_its_epsilon_and_no_more(prop):
+    noisy = {**NARROW, "count": 12, "centre": 1.125, "value": 1.02}
+    rows = [[1.0] * 10 + [1.25] * 2]
+
+    loss = check_mechanism(PropertyBars(), prop=prop, noisy=noisy, datasets=rows, draws=0)
+
+    assert 0.55 < loss <= 1 + 1e-6
 
 
 def test_the_centre_is_private_within_a_window():

@@ -67,6 +67,21 @@ def test_too_few_rows_bring_a_warning_in_place_of_a_bar(estimator):
     assert release.interval() is None
 
 
+@pytest.mark.parametrize("others", [0, 15, 40])
+def test_a_sum_of_too_few_rows_that_are_not_zero_warns(others):
+    x = np.append(np.zeros(3000), np.random.default_rng(0).lognormal(4, 2, others))
+
+    assert all("differ from 0" in sdp.sum(x, epsilon=1, seed=s).warnings[0] for s in range(10))
+
+
+@pytest.mark.parametrize("x", [X[:150], np.append(np.zeros(3000), np.exp(X[:300] / 10)), 50 - X])
+def test_a_sums_bar_holds_it_with_few_rows_or_mostly_zeros(x):
+    releases = [sdp.sum(x, epsilon=1, seed=seed) for seed in range(60)]
+
+    assert not any(release.warnings for release in releases)
+    assert sum((bar := r.interval()).low <= x.sum() <= bar.high for r in releases) >= 52
+
+
 def test_a_count_is_of_a_columns_values_or_a_tables_rows():
     frame = pd.DataFrame({"name": ["a", "b", None], "x": [1, None, None]})
 

@@ -7,6 +7,7 @@ import attrs
 
 import subsetdp as sdp
 from subsetdp.authoring import Context, Method
+from subsetdp_bundled.auto.binned import BinnedSum
 from subsetdp_bundled.auto.centre import centre_stages
 from subsetdp_bundled.auto.fit import fit_stage
 from subsetdp_bundled.auto.guard import guarded_extent_stages
@@ -31,7 +32,7 @@ def _stages(context: Context) -> list[sdp.Stage]:
 def _mean() -> tuple[sdp.Stage, ...]:
     """Count only once: the last stage counts again, and warns from that.
 
-    That stage finds its own range. A sum, or any other mechanism in its place, needs an interval.
+    That stage finds its own range. Any other mechanism in its place needs an interval.
     """
     pilot, estimate = mean_stages()
     return (
@@ -42,6 +43,11 @@ def _mean() -> tuple[sdp.Stage, ...]:
         pilot,
         estimate,
     )
+
+
+def _total(context: Context) -> list[sdp.Stage] | None:
+    """Leave it to the search if that can start from bounds, or from what a table has shown."""
+    return None if context.bounds or context.noisy else [sdp.Stage("estimate", BinnedSum(), 1)]
 
 
 @functools.cache
@@ -59,7 +65,7 @@ def _monotone() -> tuple[sdp.Stage, ...]:
 @sdp.hookimpl
 def subsetdp_methods() -> dict[str, Method]:
     """Register the method."""
-    return {"auto": Method(_stages, quantiles_stages)}
+    return {"auto": Method(_stages, quantiles_stages, _total)}
 
 
 @sdp.hookimpl

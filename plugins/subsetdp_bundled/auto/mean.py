@@ -11,7 +11,7 @@ import attrs
 
 import subsetdp as sdp
 from subsetdp.authoring import REST, Column, Context, DiscreteLaplace, Grid, Law, NoiseBar, Share
-from subsetdp_bundled.auto.binned_mean import BinnedMean
+from subsetdp_bundled.auto.binned import BinnedMean
 from subsetdp_bundled.auto.binning import NARROWEST
 from subsetdp_bundled.auto.shares import searching, shortfall, strength
 from subsetdp_bundled.tails import ClippedBar, Tails, far_rows, fences

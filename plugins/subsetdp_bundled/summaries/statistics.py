@@ -45,8 +45,9 @@ class Sum(Statistic):
     additive = True
 
     def parts(self, context: Context, method: Method) -> list[Part]:
-        """Clip as for a mean."""
-        return [Part(method.ending_with(ClippedSum(), context), context)]
+        """Clip as for a mean, unless the method has a way of its own."""
+        own = method.total(context) if method.total else None
+        return [Part(own or method.ending_with(ClippedSum(), context), context)]
 
 
 @attrs.frozen

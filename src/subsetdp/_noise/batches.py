@@ -17,7 +17,7 @@ _Flags: TypeAlias = NDArray[np.bool_]
 _Coin: TypeAlias = Callable[[_Integers], _Flags]
 """Tosses a coin for each of the draws at these places."""
 
-FEWEST = 400
+FEWEST = 50
 """Fewer draws than this are quicker one at a time."""
 LARGEST = 2**44
 """Of a scale's numerator and denominator. A draw then overflows with odds of about e**-500000."""

@@ -103,7 +103,7 @@ class DiscreteGaussian:
     def sample(self, randomness: Randomness) -> tuple[int, ...]:
         """Add noise to each centre."""
         count, root = len(self.centres), math.isqrt(int(self.variance))
-        if count >= batches.FEWEST // 8 and root**2 == self.variance and root <= batches.LARGEST:
+        if count >= batches.FEWEST and root**2 == self.variance and root <= batches.LARGEST:
             noise = batches.gaussian_batch(root, count, randomness)
             return tuple(map(operator.add, self.centres, noise.tolist()))
         return tuple(c + discrete_gaussian(self.variance, randomness) for c in self.centres)

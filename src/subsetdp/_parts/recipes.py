@@ -42,10 +42,13 @@ class Method:
             `ValueError` if it does not cover them.
         quantiles: Gives stages that release several increasing levels together, as the outputs
             `values` and `error_bars`. Without it, `subsetdp.quantiles` splits epsilon evenly.
+        total: Gives stages that release the sum. Without it, or if it gives None, the rows are
+            clipped to the interval that `stages` finds for a mean.
     """
 
     stages: Callable[[Context], list[Stage]]
     quantiles: Callable[[Context, tuple[Fraction, ...]], list[Stage]] | None = None
+    total: Callable[[Context], list[Stage] | None] | None = None
 
     def plan(self, context: Context) -> list[Stage]:
         """Give `stages`, unless equal bounds leave nothing to estimate."""
