@@ -1,7 +1,7 @@
 """Search again for the default method's tuned numbers, on the tuning columns alone.
 
 Each number named is tried at several multiples of its value, with the others held fixed and the
-same seeds. Give a name from subsetdp_bundled/tuning.py, such as Ends.PILOT, or a class for all of
+same seeds. Give a name from subsetdp_bundled/tuning.py, such as Ends.FENCE, or a class for all of
 its numbers. Heavy tails are rare in the collection, so they get half of the weight.
 """
 

@@ -46,7 +46,7 @@ class Search:
 
 
 class Ends:
-    """Placing an interval's ends, and the estimate. The loss is that of `Search`, for a bounded sum."""
+    """Placing an interval's ends. The loss is that of `Search`, for a sum with loose bounds."""
 
     # The radii's share of what is left clips fewer rows, and leaves the estimate less.
     LIGHT_SHARE = 0.17  # For rows that are narrow for their size.
@@ -66,6 +66,8 @@ class Ends:
     OPEN_NATS = 38  # Against leaving an end open. Fewer reach far rows sooner, at a cost to tails.
 
     FENCE = 4.0  # Radii from an end to where rows count as far. Less sees more, but biases more.
+
+    # These are for a mean within an interval, so that loss does not see them.
     PILOT = 3.6  # Over the root of the strength, its share: a better count, or a better estimate.
     PILOT_GAIN = 1.02  # The least expected gain for which it runs.
 
