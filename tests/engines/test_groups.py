@@ -97,9 +97,11 @@ def test_more_groups_over_the_same_rows_take_no_more_passes(
         path = save(x=x, key=row % groups, person=row // 4)
         passes.clear()
         query = sdp.Query("mean", "x", by="key", keys=range(groups), epsilon=1, **options)
-        query.run(path, engine=engine, seed=1)
-        used.append(len(passes))
-    assert used[1] <= used[0] + 2 <= 14  # Small groups add two stages, however many they are.
+        [(_, release), *_] = query.run(path, engine=engine, seed=1)
+        assert len(passes) <= 14
+        # The noise decides whether these two stages run, for a pass each.
+        used.append(len(passes) - sum(step.name in ("sizes", "givers") for step in release.steps))
+    assert used[1] <= used[0]
 
 
 @IN_SPARK
