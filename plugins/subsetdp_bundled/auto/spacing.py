@@ -19,6 +19,7 @@ from subsetdp_bundled.tuning import Spacings
 
 _FULL = 14  # A cell with this many surely has rows, so the cells far past it do not matter.
 _MODELLED = 12  # Even spacing is supposed only of so many of the nearest rows.
+_BEFORE, _AFTER = 15, 5  # Nearer cells expect next to no rows, and further ones are past those.
 _FEWEST = 4  # Rows after a gap are supposed to be at least so many.
 _SECOND_GAP = 2  # Nats against a gap that follows other rows, over those against a first.
 _PLAIN = 5  # A count that stands clear of the noise.
@@ -154,11 +155,21 @@ def _any_rows_from(some: Floats, starting: Floats) -> Floats:
 def _even_fits(
     distances: Floats, counts: Floats, lengths: Floats, rows: float, noise: float
 ) -> tuple[Floats, Integers]:
-    """Weigh the nearest rows at each spacing, and say how many cells those fill."""
+    """Weigh the nearest rows at each spacing, and say how many cells those fill.
+
+    Each cell has two of the `lengths`, at which only the cells in a window about it matter.
+    """
+    cells = np.arange(len(counts)).repeat(2)
+    window = cells[:, None] + np.arange(_BEFORE + 1 + _AFTER)
+    distances, counts = (
+        np.concatenate([np.zeros(_BEFORE), values, np.full(_AFTER, last)])[window]
+        for values, last in ((distances, distances.max(initial=0)), (counts, 0))
+    )
     within = -rows * np.expm1(-distances / lengths[:, None] / rows)
     expected = np.diff(within, prepend=0)
     shared = np.clip(counts, 0, expected)
     spread = 1 + Spacings.UNEVEN * shared + np.sqrt(shared / noise / 2)
     fitted = abs(counts) - abs(counts - expected) / spread - np.log(spread)
     modelled = within - expected < min(_MODELLED, 0.9 * rows)
-    return np.where(modelled, fitted, 0).sum(axis=1), modelled.sum(axis=1)
+    stops = np.minimum(cells - _BEFORE + modelled.sum(axis=1), len(cells) // 2)
+    return np.where(modelled, fitted, 0).sum(axis=1), stops
