@@ -96,7 +96,7 @@ class Spacing:
             # Each likelihood is relative to that of cells which are all empty.
             some = np.where(counts > 0, counts - np.log(3 * (2 + abs(counts))), -2)
             rest = _any_rows_from(some, starting - _SECOND_GAP)
-            lengths = np.outer(distances, [1 / 8, 2**0.5 / 8]).ravel()
+            lengths = np.outer(distances, [1 / 8, 2**0.5 / 8]).ravel().clip(math.ulp(0))
             fits, stops = _even_fits(distances, counts, lengths, rows, flank.noise)
             even = fits + rest[stops] + np.repeat(priors, 2) - math.log(2)
             first = np.where(counts > _FEWEST, some, 2 * np.maximum(counts, 0) - _FEWEST - 3)
