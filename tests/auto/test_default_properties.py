@@ -94,3 +94,13 @@ def test_far_rows_that_cannot_matter_are_clipped_in_silence():
 
     assert not release.warnings
     assert release.value == pytest.approx(prop(x), abs=0.4)
+
+
+def test_a_bar_is_a_range_even_if_its_step_underflows():
+    settings = {"epsilon": 1e-99, "bounds": (-1e300, 1e-310)}
+    releases = [sdp.estimate([1] * 1000, PROPERTIES["p=3"], **settings, seed=s) for s in range(20)]
+
+    bars = [bar for release in releases if (bar := release.interval(unit="value"))]
+
+    assert bars
+    assert all(bar.low <= bar.high for bar in bars)

@@ -177,7 +177,7 @@ class PropertyBars(sdp.Mechanism):
         low, high = context.interval
         radius = max(abs(end - noisy.get("centre", low / 2 + high / 2)) for end in (low, high))
         excess = [
-            step * _as_changes(each / radius, leverage, context)
+            step and step * _as_changes(each / radius, leverage, context)  # Never 0 * inf.
             if radius and each < math.inf
             else each
             for each, leverage in zip(tails.excess, leverages(context), strict=True)
